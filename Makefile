@@ -19,7 +19,7 @@ lint: $(STUBS)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy.ini
-	for file in firmware/*.py firmware/dw01/*.py; do \
+	for file in $$(find firmware -name "*.py" ! -name moved.py); do \
 		$(BIN)/mpy-cross -march=armv6m -o .venv/lint.mpy $$file || exit 1; \
 	done
 

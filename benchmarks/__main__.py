@@ -5,9 +5,9 @@ import importlib
 import os
 import sys
 
-from dw01_host import micropython_image
 from dw01_host.errors import Dw01Error
-from dw01_host.report import print_json, print_table
+from dw01_host.image import micropython_image
+from dw01_host.terminal.report import print_json, print_table
 
 from . import replay
 
@@ -28,7 +28,7 @@ _ROWS = (
 
 def why_no_pico() -> str | None:
     try:
-        importlib.import_module("dw01_host.pico")
+        importlib.import_module("dw01_host.engines.pico")
         micropython_image.read_image()
     except Dw01Error as error:
         return str(error)

@@ -1,7 +1,7 @@
 """The obvious implementation: the same rules as bytecode, in a 1 kHz soft timer on `read_u16()`."""
 
-from dw01_host.build import firmware_files
 from dw01_host.engines import resolve
+from dw01_host.image.build import firmware_files
 
 from .scope import Scope
 
@@ -13,7 +13,7 @@ from machine import ADC, Pin, Timer
 from dw01 import board
 from dw01.limits import Limits
 from dw01.rules import Rules
-from dw01.scale import NOMINAL, Scale
+from dw01.interrupt.scale import NOMINAL, Scale
 
 cell, vm = ADC(board.CELL_PIN), ADC(board.VM_PIN)
 cell_scale, vm_scale = Scale(*NOMINAL["cell"]), Scale(*NOMINAL["vm"])

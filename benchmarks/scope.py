@@ -6,10 +6,10 @@ from statistics import median
 from typing import NamedTuple
 
 from dw01 import board
-from dw01.tuning import TICK_US
-from dw01_host.build import board_files
+from dw01.interrupt.tuning import TICK_US
 from dw01_host.engines import resolve
-from dw01_host.pico.emulator import Emulator
+from dw01_host.engines.pico.emulator import Emulator
+from dw01_host.image.build import board_files
 
 DO, CO = board.DISCHARGE_GATE_PIN, board.CHARGE_GATE_PIN
 HEALTHY_MV = 3700
@@ -116,7 +116,7 @@ class Scope:
 
     def _retune_code(self, settings: dict) -> str:
         return (
-            "from dw01 import runtime, tuning\n"
+            "from dw01 import runtime\nfrom dw01.interrupt import tuning\n"
             f"runtime.protector.retune(tuning.Tuning({settings!r}))"
         )
 

@@ -6,7 +6,7 @@ import sys
 import click
 
 from dw01_host.errors import Dw01Error
-from dw01_host.report import print_json
+from dw01_host.terminal.report import print_json
 from hardware.benches import BENCHES
 from hardware.figure import Figure
 

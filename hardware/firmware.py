@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from dw01 import files, rules, runtime, store
-from dw01.housekeeping import PERIOD_MS
+from dw01 import rules, runtime
+from dw01.service.housekeeping import PERIOD_MS
+from dw01.storage import files, store
 from dw01_host.engines import mock
 from dw01_host.engines.bench import Bench
 from hardware import rig

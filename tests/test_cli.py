@@ -7,7 +7,7 @@ import sys
 import pytest
 from sheets import SHEETS
 
-from dw01 import store
+from dw01.storage import store
 from dw01_host.cli import SECTIONS, main
 
 

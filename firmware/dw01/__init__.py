@@ -5,14 +5,17 @@ Importing this starts nothing: boot.py does that. The console is loaded for each
 
 import sys
 
+if sys.implementation.name != "micropython":
+    from . import moved  # noqa: F401
+
 
 def _console(name: str, *arguments: object) -> None:
-    _call("console", name, arguments)
+    _call("interface.console", name, arguments)
 
 
 def _call(module: str, name: str, arguments: tuple) -> None:
     def call() -> None:
-        getattr(getattr(__import__("dw01." + module), module), name)(*arguments)
+        getattr(__import__("dw01." + module, None, None, (name,)), name)(*arguments)
 
     loader = sys.modules.get("dw01.loader")  # only boot.py brings it in
     if loader:

@@ -3,7 +3,7 @@
 A calibration maps "cell" and "vm" to [counts_at_0v, counts_per_v]; either may lack.
 """
 
-from .scale import NOMINAL
+from .interrupt.scale import NOMINAL
 from .schema import SettingsError
 
 # By channel: a usual value, how far from nominal a sound board can read there, and the least

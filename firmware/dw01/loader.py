@@ -20,7 +20,9 @@ const = int  # MicroPython's compiler folds const() away; CPython calls it
 _MOUNT_POINT = "/.dw01"
 _CRC_OF_A_SOUND_FILE = const(0x2144DF1C)  # of any bytes followed by their own CRC
 _A_FILE = (0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+_A_FOLDER = (0x4000,) + _A_FILE[1:]
 _ENOENT = const(2)
+_FOLDERS = ("interface", "interrupt", "rp2040", "service", "storage")
 # The protector runs without these, so their heap goes back to the user.
 _PASSING = "calibration checks console control explain parts presets remote schema"
 
@@ -38,17 +40,24 @@ class Loader:
             self._folder = os.getcwd().rstrip("/") + "/" + self._folder
         if self._folder != _MOUNT_POINT:  # or this is inside another's `with`
             vfs.mount(self, _MOUNT_POINT)
-            self._package.__path__ = _MOUNT_POINT
+            self._look_in(_MOUNT_POINT)
 
     def __exit__(self, *_: object) -> None:
         if self._folder == _MOUNT_POINT:
             return
-        self._package.__path__ = self._folder
+        self._look_in(self._folder)
         vfs.umount(self)
         for name in self._loaded:
-            if name in _PASSING.split() and "dw01." + name in sys.modules:
-                del sys.modules["dw01." + name]
-                delattr(self._package, name)
+            package, module = name.rsplit(".", 1)
+            if module in _PASSING.split() and name in sys.modules:
+                del sys.modules[name]
+                delattr(sys.modules[package], module)
+
+    def _look_in(self, folder: str) -> None:
+        self._package.__path__ = folder
+        for name in _FOLDERS:
+            if "dw01." + name in sys.modules:
+                sys.modules["dw01." + name].__path__ = folder + "/" + name  # type: ignore[assignment]
 
     def mount(self, *_: object) -> None:
         pass
@@ -56,7 +65,9 @@ class Loader:
     umount = mount
 
     def stat(self, path: str) -> tuple:
-        if path.endswith(".mpy"):
+        if path[1:] in _FOLDERS:
+            return _A_FOLDER
+        if path.endswith(".mpy") and "__init__" not in path:  # a folder's is only a docstring
             return _A_FILE
         raise OSError(_ENOENT)
 
@@ -71,6 +82,6 @@ class Loader:
         if checksum != _CRC_OF_A_SOUND_FILE:
             file.close()
             raise ImportError(f"dw01{path} is damaged")
-        self._loaded.append(path[1:-4])
+        self._loaded.append("dw01" + path[:-4].replace("/", "."))
         file.seek(0)
         return file

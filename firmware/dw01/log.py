@@ -5,8 +5,8 @@ Codes are places in the tuples below and in `rules.NAMES`. They are stored, so o
 
 import struct
 
-from . import store
 from .rules import NAMES
+from .storage import store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

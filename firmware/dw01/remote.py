@@ -7,18 +7,20 @@ reading. PROTOCOL rises only when a key is removed or changes its meaning.
 import json
 import sys
 
-from . import calibration, control, explain, log, rules, runtime, schema
-from .scale import BROKEN_THERMISTOR_DC
+from . import calibration, log, rules, runtime, schema
+from .interface import explain
+from .interrupt.scale import BROKEN_THERMISTOR_DC
+from .interrupt.tuning import TICK_US
 from .schema import SettingsError
-from .tuning import TICK_US
+from .service import control
 from .version import VERSION
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from .journal import Journal
-    from .tick import Protector
+    from .interrupt.tick import Protector
+    from .storage.journal import Journal
 
 PROTOCOL = 1
 _CALIBRATION_SAMPLES = 64
@@ -134,7 +136,7 @@ def reset() -> dict:
 
 def measure(channel: str) -> dict:
     """The mean of a steady channel, in raw counts and as the board now converts them."""
-    from .checks import look
+    from .interface.checks import look
 
     calibration.check_channel(channel)
     scale = getattr(_protector().tuning, channel)
@@ -165,7 +167,7 @@ def calibrate(channel: str, points: "list | None") -> dict:
 
 
 def selftest() -> dict:
-    from . import checks
+    from .interface import checks
 
     _protector()
     results = checks.run()

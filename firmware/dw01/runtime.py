@@ -3,17 +3,17 @@
 Loading code is most of the time from reset to guarded, so whatever can wait is in `control`.
 """
 
-from . import store
+from .interrupt.tick import DEAD_MAN_FIRED, STATE_BITS, TICK_RAISED, Protector
+from .interrupt.tuning import Tuning
 from .rules import OVERDISCHARGE, STOPPED
-from .tick import DEAD_MAN_FIRED, STATE_BITS, TICK_RAISED, Protector
-from .tuning import Tuning
+from .storage import store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .housekeeping import Housekeeper
-    from .journal import Journal
+    from .service.housekeeping import Housekeeper
+    from .storage.journal import Journal
 
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 
@@ -63,7 +63,7 @@ def boot(hardware: "tuple | None" = None, stored_in: str = "/") -> None:
     starting.start(faults | STOPPED if stopped else faults, resume=not (cause or stopped))
     protector = starting
     try:
-        from . import control
+        from .service import control
 
         control.start_housekeeping(cause, unstored)
     except Exception as error:
@@ -79,7 +79,7 @@ def housekeep() -> None:
 
 
 def _real_hardware() -> tuple:
-    from . import chip, guard, sampler
+    from .rp2040 import chip, guard, sampler
 
     return chip, sampler, guard
 

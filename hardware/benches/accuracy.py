@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dw01.scale import NOMINAL, Scale
+from dw01.interrupt.scale import NOMINAL, Scale
 from hardware import circuit, deck
 from hardware.figure import Figure, measured
 from hardware.ngspice import simulator

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from dw01.supply import REBOUND_MS
-from dw01_host.datasheets import DATASHEETS
+from dw01.service.supply import REBOUND_MS
+from dw01_host.conform.datasheets import DATASHEETS
 from hardware.figure import Figure, measured
 from hardware.firmware import Firmware
 from hardware.rig import SETTLED_S as T0

@@ -9,7 +9,7 @@ import click
 from dw01.schema import SettingsError
 from dw01.version import VERSION
 from dw01_host.errors import Dw01Error
-from dw01_host.report import printable
+from dw01_host.terminal.report import printable
 
 # Each is `command` in the module of that name in dw01_host.commands.
 SECTIONS = {

@@ -5,10 +5,10 @@ import subprocess
 import sys
 import time
 
-from dw01 import store
-from dw01_host import build, micropython_image
+from dw01.storage import store
 from dw01_host.device.discovery import Port
 from dw01_host.device.link import reconnect
+from dw01_host.image import build, micropython_image
 from dw01_host.virtual import control
 
 DW01 = [sys.executable, "-m", "dw01_host"]
@@ -18,11 +18,11 @@ def firmware(choices=None, calibration=None, version=None, folder=None):
     """A board's files. With `version`, every module differs from this build's."""
     files = build.firmware_files(native=False)
     if version:
-        for source in build._PACKAGE.glob("*.py"):
-            if f"dw01/{source.stem}.mpy" in files:
+        for path, source in build.sources().items():
+            if path in files:
                 text = source.read_text("utf-8") + f"\nVERSION = {version!r}\n"
                 (folder / source.name).write_text(text, "utf-8")
-                files[f"dw01/{source.stem}.mpy"] = build.compile_module(folder / source.name, False)
+                files[path] = build.compile_module(folder / source.name, False)
     return files | {store.SETTINGS_FILE: store.encode(choices or {}, calibration or {})}
 
 

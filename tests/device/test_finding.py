@@ -13,10 +13,10 @@ from types import SimpleNamespace
 import pytest
 import serial
 
-from dw01_host import micropython_image, uf2
 from dw01_host.device import discovery
 from dw01_host.device.interpreter import Interpreter, firmware_for
 from dw01_host.errors import Dw01Error
+from dw01_host.image import micropython_image, uf2
 
 COMMANDS = ["flash", "status", "events", "config", "calibrate", "selftest", "repl", "watch"]
 PICO = "Raspberry Pi Pico with RP2040"
@@ -124,7 +124,9 @@ def test_firmware_of_another_protocol_says_which_side_to_update(board, dw01, pro
 
 
 def test_a_micropython_that_cannot_load_the_build_is_refused():
-    assert "dw01/guard.mpy" in firmware_for(Interpreter((1, 26, 0), PICO, ARMV6M_MPY_6_3, False))
+    assert "dw01/rp2040/guard.mpy" in firmware_for(
+        Interpreter((1, 26, 0), PICO, ARMV6M_MPY_6_3, False)
+    )
     for version, machine, mpy, cause in [
         ((1, 25, 0), PICO, ARMV6M_MPY_6_3, "1.25.0 is older than 1.26.0: hold BOOTSEL"),
         ((1, 17, 0), "rp2", 0, "1.17.0 is older"),

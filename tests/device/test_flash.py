@@ -5,10 +5,10 @@ import struct
 import pytest
 from device.boards import files_in, firmware
 
-from dw01 import store
+from dw01.storage import store
 from dw01.version import VERSION
-from dw01_host import build
 from dw01_host.device.files import BoardFiles
+from dw01_host.image import build
 
 CHOICES, CALIBRATION = {"part": "ace-dw01", "fet_mohm": 30}, {"cell": [95, 760]}
 USERS_FILES = {"notes.txt": b"mine", "lib/tool.py": b"x = 1\n", "dw01/wiring.txt": b"red to +"}
@@ -189,7 +189,7 @@ def test_unreadable_settings_are_replaced_only_by_a_named_part(start_board, dw01
 
 def test_a_damaged_module_is_named_and_flash_mends_it(start_board, dw01):
     files = firmware()
-    start_board(files=files | {"dw01/tick.mpy": files["dw01/tick.mpy"][:500]})
+    start_board(files=files | {"dw01/interrupt/tick.mpy": files["dw01/interrupt/tick.mpy"][:500]})
     error = dw01.error("status")
     assert "tick.mpy is damaged" in error
     assert "run `dw01 flash`" in error

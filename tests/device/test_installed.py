@@ -60,5 +60,5 @@ def test_the_installed_command_works(package, tmp_path, start_board):
     assert "short" in run(dw01, "conform", "--part", "dw01b", cwd=tmp_path)
     (tmp_path / "log.csv").write_text("time_s,cell_v,vm_v\n0,3.7,0\n1,4.4,0\n2,4.4,0\n")
     assert [event["fault"] for event in report("replay", "log.csv")["events"]] == ["overcharge"]
-    assert {"boot.py", "dw01/guard.mpy"} < set(report("build", "out")["files"])
+    assert {"boot.py", "dw01/rp2040/guard.mpy"} < set(report("build", "out")["files"])
     assert report("flash", "--port", start_board("--blank").port)["discharge_on"]

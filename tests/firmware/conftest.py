@@ -1,7 +1,8 @@
 import pytest
 from firmware.rig import Rig
 
-from dw01 import control, runtime
+from dw01 import runtime
+from dw01.service import control
 
 
 @pytest.fixture(autouse=True)

@@ -12,8 +12,10 @@ import vfs
 from firmware.rig import CO, DO, Rig
 
 import dw01
-from dw01 import log, remote, runtime, store, tenancy
+from dw01 import log, remote, runtime
 from dw01.schema import SettingsError
+from dw01.service import sharing
+from dw01.storage import store
 
 BLOCK_BYTES = 4096
 
@@ -106,7 +108,7 @@ def a_power_cut_leaves_the_old_log_or_the_new():
 def nested_accesses(watched):
     """Write a user's file while a trip waits to be stored, and callbacks run as on the Pico."""
     flash, rig = power_up()
-    watched_flash = tenancy.remount(flash, "/flash")
+    watched_flash = sharing.remount(flash, "/flash")
     runtime.housekeeper.flash = watched_flash if watched else None
     inside = []
     nested = []

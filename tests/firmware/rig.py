@@ -1,7 +1,9 @@
 """The whole firmware on the mocks, with a folder for its flash. It also runs under MicroPython."""
 
-from dw01 import board, control, files, remote, runtime, store
-from dw01.housekeeping import PERIOD_MS
+from dw01 import board, remote, runtime
+from dw01.service import control
+from dw01.service.housekeeping import PERIOD_MS
+from dw01.storage import files, store
 
 try:
     from dw01_host.engines.bench import Bench

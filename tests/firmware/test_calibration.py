@@ -2,8 +2,9 @@ import pytest
 from firmware.rig import CO, DO
 
 import dw01
-from dw01 import control, remote
+from dw01 import remote
 from dw01.schema import SettingsError
+from dw01.service import control
 
 
 def test_two_cell_points_move_the_threshold_to_the_meters_volts(rig):

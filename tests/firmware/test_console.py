@@ -6,7 +6,8 @@ import pytest
 from firmware.rig import Rig
 
 import dw01
-from dw01 import control, remote, runtime
+from dw01 import remote, runtime
+from dw01.service import control
 
 FUNCTIONS = [
     "status",
@@ -23,7 +24,7 @@ FUNCTIONS = [
 
 def test_importing_the_package_loads_nothing_else():
     code = "import dw01, sys; print([name for name in sys.modules if name.startswith('dw01.')])"
-    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"[]"
+    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"['dw01.moved']"
 
 
 def test_help_names_every_function_and_no_module_shadows_one(rig, capsys):

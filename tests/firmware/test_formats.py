@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dw01 import log, schema, store
+from dw01 import log, schema
+from dw01.interrupt.tuning import Tuning
 from dw01.schema import SettingsError
-from dw01.tuning import Tuning
+from dw01.storage import store
 
 # Never change these two: add a sample beside them for a new format.
 SETTINGS_1 = (

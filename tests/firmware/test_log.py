@@ -1,9 +1,10 @@
 import pytest
 from firmware.rig import CO, DO
 
-from dw01 import files, remote, runtime
+from dw01 import remote, runtime
+from dw01.interrupt.tuning import TICK_US
 from dw01.schema import SettingsError
-from dw01.tuning import TICK_US
+from dw01.storage import files
 
 HOUR_US = 3_600_000_000
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import dw01
-from dw01_host.build import firmware_files
 from dw01_host.engines.micropython import find_micropython, lay_out_mocks
 from dw01_host.errors import Dw01Error
+from dw01_host.image.build import firmware_files, write_build
 
 HERE = Path(__file__).parent
 SCENARIOS = re.findall(r"^def (\w+)\(\):", (HERE / "on_littlefs.py").read_text(), re.MULTILINE)
@@ -41,9 +41,7 @@ def test_on_littlefs(tmp_path, scenario):
 
 @pytest.fixture
 def built(tmp_path):
-    (tmp_path / "dw01").mkdir()
-    for path, data in firmware_files(native=False).items():
-        (tmp_path / path).write_bytes(data)
+    write_build(tmp_path, firmware_files(native=False))
     return tmp_path
 
 
@@ -82,6 +80,6 @@ assert "dw01.remote" not in sys.modules and "dw01.schema" not in sys.modules
 assert "dw01.runtime" in sys.modules
 from dw01 import remote
 dw01.help()
-assert sys.modules["dw01.remote"] is remote and "dw01.console" not in sys.modules
+assert sys.modules["dw01.remote"] is remote and "dw01.interface.console" not in sys.modules
 """
     assert run(code, built).count("dw01.status()") == 2

@@ -2,9 +2,10 @@
 
 import pytest
 
-from dw01 import board, log, store
-from dw01_host.build import board_files
+from dw01 import board, log
+from dw01.storage import store
 from dw01_host.errors import Dw01Error
+from dw01_host.image.build import board_files
 
 pytestmark = pytest.mark.pico
 
@@ -21,7 +22,7 @@ while True:
 
 @pytest.fixture(scope="module")
 def shared_pico():
-    emulator = pytest.importorskip("dw01_host.pico.emulator")
+    emulator = pytest.importorskip("dw01_host.engines.pico.emulator")
     return emulator.Emulator(board_files({}) | {"main.py": MAIN_PY})
 
 
@@ -231,7 +232,7 @@ def test_a_broken_sampler_opens_both_gates(pico, failure):
     ("code", "cause"),
     [
         ("from dw01 import runtime; runtime.protector.history.live = None", "tick_error"),
-        ("from dw01 import chip; chip._timer.deinit()", "watchdog"),
+        ("from dw01.rp2040 import chip; chip._timer.deinit()", "watchdog"),
         (None, "watchdog"),  # a hang with interrupts off
     ],
 )
@@ -247,7 +248,7 @@ def test_a_stopped_tick_opens_both_gates_and_the_restart_says_why(pico, code, ca
 
 
 def test_an_overdischarge_is_stored_cuts_the_supply_and_outlasts_it(pico):
-    pico.exec("from dw01 import supply; supply.REBOUND_MS = 300")
+    pico.exec("from dw01.service import supply; supply.REBOUND_MS = 300")
     microseconds_to(pico, (False, True), cell_v=2.4)
     pico.set_pins(vm_v=2.4)
     assert pico.run_for(1e6, lambda: pico.is_high(board.POWER_OFF_PIN))

@@ -5,7 +5,8 @@ from firmware.rig import CO, DO, Rig
 
 import dw01
 from dw01 import board, remote, runtime
-from dw01_host.build import firmware_files
+from dw01.service import control
+from dw01_host.image.build import firmware_files
 
 RESETS = [Rig.soft_reset, Rig.hard_reset, Rig.power_cycle]
 
@@ -60,7 +61,7 @@ def test_a_restart_never_pulses_a_gate_onto_a_cell_out_of_range(tmp_path, reset,
 
 @pytest.mark.parametrize("reset", [Rig.soft_reset, Rig.hard_reset])
 def test_stop_opens_both_gates_at_once_and_outlasts_a_reset(rig, reset):
-    dw01.control.sleep_ms = lambda _: None  # no tick between the stop and the reset
+    control.sleep_ms = lambda _: None  # no tick between the stop and the reset
     dw01.stop()
     assert rig.gates == 0
     reset(rig)
@@ -137,8 +138,8 @@ def test_boot_py_names_the_boards_gate_pins():
 
 def test_a_broken_file_of_the_main_code_opens_the_gates_and_says_so(rig, monkeypatch):
     with monkeypatch.context() as broken:
-        broken.delattr(dw01, "control")
-        broken.setitem(sys.modules, "dw01.control", None)
+        broken.delattr(dw01.service, "control")
+        broken.setitem(sys.modules, "dw01.service.control", None)
         rig.soft_reset()
     dw01.start()
     assert rig.gates == 0

@@ -2,8 +2,9 @@ import pytest
 from firmware.rig import CO, DO, Rig
 
 import dw01
-from dw01 import files, remote, runtime, store
+from dw01 import remote, runtime
 from dw01.schema import SettingsError
+from dw01.storage import files, store
 
 
 def test_a_change_takes_effect_without_moving_a_gate_and_outlasts_power_loss(rig):

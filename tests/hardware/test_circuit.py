@@ -10,7 +10,7 @@ from hardware import circuit
 from hardware.circuit import PARTS, gpio_net
 
 from dw01 import board
-from dw01.scale import BROKEN_THERMISTOR_DC, thermistor_dc
+from dw01.interrupt.scale import BROKEN_THERMISTOR_DC, thermistor_dc
 
 SENSING = circuit.REFERENCE + circuit.CELL_INPUT + circuit.VM_INPUT + circuit.THERMISTOR
 

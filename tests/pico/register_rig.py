@@ -10,8 +10,8 @@ from types import ModuleType, SimpleNamespace
 from unittest.mock import patch
 
 import dw01
-from dw01_host.pico.free_running import FreeRunning
-from dw01_host.pico.mends import Core
+from dw01_host.engines.pico.free_running import FreeRunning
+from dw01_host.engines.pico.mends import Core
 
 DO, CO = 1, 2
 CELL, VM, THERMISTOR = 0, 1, 2

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from pico.register_rig import CO, DO, VM, Rig
 from sheets import SHEETS
 
+from dw01.interrupt.tuning import TICK_US, Tuning
 from dw01.limits import Limits
 from dw01.rules import CURRENT_FAULTS, Rules
-from dw01.tuning import TICK_US, Tuning
 from dw01_host.engines import ENGINES, Pins, open_board, resolve
 from dw01_host.engines.mock import MockChip, MockGuard, MockSampler
 

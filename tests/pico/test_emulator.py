@@ -2,8 +2,8 @@
 
 import pytest
 
+from dw01_host.engines.pico.emulator import Emulator
 from dw01_host.errors import Dw01Error
-from dw01_host.pico.emulator import Emulator
 
 pytestmark = pytest.mark.pico
 

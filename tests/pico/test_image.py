@@ -7,8 +7,8 @@ import threading
 import platformdirs
 import pytest
 
-from dw01_host import micropython_image, uf2
 from dw01_host.errors import Dw01Error
+from dw01_host.image import micropython_image, uf2
 
 PAGES = uf2.to_pages(0x10000000, bytes(range(256)) * 16)
 IMAGE = uf2.encode(PAGES)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dw01.tick import VM_LINE_BROKEN
+from dw01.interrupt.tick import VM_LINE_BROKEN
 from dw01_host.engines import Pins, front_end, open_board, resolve
 
 OPEN_COUNTS = 3303  # 2.41 V

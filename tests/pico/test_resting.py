@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rules.test_engines import choices
 
-from dw01.tuning import TICK_US
+from dw01.interrupt.tuning import TICK_US
 from dw01_host.engines import Board, Pins, resolve
 from dw01_host.engines.bench import Bench
 

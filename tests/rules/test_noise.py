@@ -5,8 +5,8 @@ import pytest
 
 from dw01 import board
 from dw01 import rules as r
+from dw01.interrupt.tuning import TICK_US, Tuning
 from dw01.schema import resolve
-from dw01.tuning import TICK_US, Tuning
 
 NOISE_COUNTS = 2 ** (12 - 8.7) / 12**0.5  # 8.7 effective bits
 WIDE_CODES = (512, 1536, 2560, 3584)  # each swallows about 8 counts

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dw01.interrupt.tuning import Tuning
 from dw01.schema import NUMBERS, WORDS, SettingsError, merge, parse, resolve
-from dw01.tuning import Tuning
 
 
 def refusal(changes, choices=None):

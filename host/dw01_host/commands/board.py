@@ -3,8 +3,8 @@
 import click
 
 from dw01 import board
-from dw01.scale import NOMINAL
-from dw01_host import options, report
+from dw01.interrupt.scale import NOMINAL
+from dw01_host.terminal import options, report
 
 
 @click.command("board")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from dw01_host import options, report
+from dw01_host.terminal import options, report
 
 
 @click.command("build")
@@ -14,7 +14,7 @@ from dw01_host import options, report
 @options.json_option
 def command(folder: Path, part: str | None, assignments: tuple[str, ...], as_json: bool) -> None:
     """Write into DIR exactly the files that go on the Pico's file system."""
-    from dw01_host.build import board_files, write_build
+    from dw01_host.image.build import board_files, write_build
 
     files = board_files(options.choices_from(part, assignments))
     write_build(folder, files)

@@ -10,8 +10,8 @@ import click
 from dw01.schema import SettingsError
 from dw01_host.device.options import link_options
 from dw01_host.errors import Dw01Error
-from dw01_host.options import json_option
-from dw01_host.report import print_json, printable
+from dw01_host.terminal.options import json_option
+from dw01_host.terminal.report import print_json, printable
 
 # By channel: where the meter goes, and what to set up for each of the two points.
 _GUIDE = {

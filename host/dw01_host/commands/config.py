@@ -6,8 +6,8 @@ import click
 
 from dw01_host.device.options import link_options
 from dw01_host.errors import Dw01Error
-from dw01_host.options import json_option, parse_assignments, part_option, set_option
-from dw01_host.report import print_json, print_table, printable
+from dw01_host.terminal.options import json_option, parse_assignments, part_option, set_option
+from dw01_host.terminal.report import print_json, print_table, printable
 
 _ACTIONS = """\b
 Actions:

@@ -2,7 +2,7 @@
 
 import click
 
-from dw01_host import options, report
+from dw01_host.terminal import options, report
 
 
 @click.command("conform")

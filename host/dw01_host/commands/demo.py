@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import click
 
 from dw01 import schema
-from dw01_host import options
 from dw01_host.errors import Dw01Error
-from dw01_host.report import duration, on_off, print_json
+from dw01_host.terminal import options
+from dw01_host.terminal.report import duration, on_off, print_json
 
 if TYPE_CHECKING:
     from dw01_host.pack.tour import Visit

@@ -7,9 +7,9 @@ import click
 
 from dw01_host.device.options import link_options
 from dw01_host.errors import Dw01Error
-from dw01_host.options import json_option
 from dw01_host.pictures import plot_option, write_plot
-from dw01_host.report import print_json
+from dw01_host.terminal.options import json_option
+from dw01_host.terminal.report import print_json
 
 
 @click.command("events")

@@ -11,8 +11,8 @@ from click.core import ParameterSource
 from dw01 import schema
 from dw01_host.device.options import link_options, micropython_option
 from dw01_host.errors import Dw01Error
-from dw01_host.options import json_option, parse_assignments, part_option, set_option
-from dw01_host.report import print_json, printable
+from dw01_host.terminal.options import json_option, parse_assignments, part_option, set_option
+from dw01_host.terminal.report import print_json, printable
 
 if TYPE_CHECKING:
     from dw01_host.device.link import Link
@@ -84,7 +84,7 @@ def _connect(port: str | None, timeout_s: float, drive: Path | None, image: Path
     from dw01_host.device.link import Link, reconnect
 
     if not port and (drive := bootsel.find_drive(drive)):
-        from dw01_host.micropython_image import find_image, read_image
+        from dw01_host.image.micropython_image import find_image, read_image
 
         image = image or find_image()
         micropython = read_image(image)

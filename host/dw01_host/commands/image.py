@@ -6,8 +6,8 @@ import click
 
 from dw01_host.device.options import micropython_option
 from dw01_host.errors import Dw01Error
-from dw01_host.options import choices_from, json_option, part_option, set_option
-from dw01_host.report import print_json, printable
+from dw01_host.terminal.options import choices_from, json_option, part_option, set_option
+from dw01_host.terminal.report import print_json, printable
 
 _REPLACES = (
     "It replaces everything that the board has stored: settings, calibration, the log and your "
@@ -30,8 +30,8 @@ def command(
 ) -> None:
     """Make one drag-and-drop UF2 of MicroPython, the firmware and its settings."""
     from dw01 import schema
-    from dw01_host import build, micropython_image
     from dw01_host.device.interpreter import check_image
+    from dw01_host.image import build, micropython_image
 
     if path.suffix.lower() != ".uf2":
         raise Dw01Error(f"{path}: an image's name must end in .uf2")

@@ -3,8 +3,8 @@
 import click
 
 from dw01 import schema
-from dw01_host import options, report
-from dw01_host.datasheets import DATASHEETS
+from dw01_host.conform.datasheets import DATASHEETS
+from dw01_host.terminal import options, report
 
 
 @click.command("parts")

@@ -8,11 +8,12 @@ from typing import Any
 
 import click
 
-from dw01_host import options, pictures
-from dw01_host.datasheets import CORNERS
+from dw01_host import pictures
+from dw01_host.conform.datasheets import CORNERS
 from dw01_host.errors import Dw01Error
 from dw01_host.logs.options import CHOICES, QUANTITIES, ROLES
-from dw01_host.report import print_json, progress_bar
+from dw01_host.terminal import options
+from dw01_host.terminal.report import print_json, progress_bar
 
 
 def _reading_options(function: Callable[..., None]) -> Callable[..., None]:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import click
 
-from dw01_host import options
 from dw01_host.errors import Dw01Error
 from dw01_host.pack import MAX_STEPS
 from dw01_host.pictures import plot_option, vcd_option, write_plot, write_vcd
-from dw01_host.report import print_json, print_table, progress_bar
+from dw01_host.terminal import options
+from dw01_host.terminal.report import print_json, print_table, progress_bar
 
 _EXAMPLES = """\b
 Examples:

@@ -3,8 +3,8 @@
 import click
 
 from dw01_host.device.options import link_options
-from dw01_host.options import json_option
-from dw01_host.report import print_json
+from dw01_host.terminal.options import json_option
+from dw01_host.terminal.report import print_json
 
 
 @click.command("status")

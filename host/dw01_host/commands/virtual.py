@@ -12,8 +12,8 @@ import click
 
 from dw01_host.device.options import NumberRange
 from dw01_host.errors import Dw01Error
-from dw01_host.options import choices_from, json_option, part_option, set_option
-from dw01_host.report import on_off, printable
+from dw01_host.terminal.options import choices_from, json_option, part_option, set_option
+from dw01_host.terminal.report import on_off, printable
 
 _ACTIONS = """\b
 Actions:

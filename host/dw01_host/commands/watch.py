@@ -16,7 +16,7 @@ import click
 
 from dw01_host.device.options import NumberRange, link_options
 from dw01_host.errors import Dw01Error
-from dw01_host.report import on_off, printable
+from dw01_host.terminal.report import on_off, printable
 
 if TYPE_CHECKING:
     from dw01_host.device.monitor import Monitor, Reading

@@ -7,7 +7,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from dw01_host.report import printable
+from dw01_host.terminal.report import printable
 
 from . import text
 from .monitor import Monitor, Reading

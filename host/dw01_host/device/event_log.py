@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TextIO
 import click
 
 from dw01_host.errors import Dw01Error
-from dw01_host.report import print_table, printable
+from dw01_host.terminal.report import print_table, printable
 
 from . import text
 

@@ -10,7 +10,7 @@ import click
 from dw01.remote import PROTOCOL
 from dw01.version import VERSION
 from dw01_host.errors import Dw01Error
-from dw01_host.report import printable
+from dw01_host.terminal.report import printable
 
 from .discovery import find_port
 from .link import BoardError, Link
@@ -48,7 +48,8 @@ class Firmware:
         if self._modules_before is not None:
             kept, self._modules_before = self._modules_before, None
             self.link.run(
-                "(lambda m:[delattr(m['dw01'],m.pop(n).__name__[5:]) for n in list(m) "
+                "(lambda m:[delattr(m[n[:n.rfind('.')]],m.pop(n).__name__.split('.')[-1]) "
+                "for n in sorted(m,reverse=True) "
                 f"if n[:5]=='dw01.' and n not in {kept!r}])(__import__('sys').modules)"
             )
 

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from dw01_host import build, uf2
 from dw01_host.errors import Dw01Error
+from dw01_host.image import build, uf2
 
 from .link import Link
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import click
 
-from dw01.explain import RESET_WORDS, SENSOR_WORDS
-from dw01_host.report import duration, on_off, print_table, printable
+from dw01.interface.explain import RESET_WORDS, SENSOR_WORDS
+from dw01_host.terminal.report import duration, on_off, print_table, printable
 
 NO_READING = "-"
 EVENT_HEADERS = (

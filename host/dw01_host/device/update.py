@@ -11,7 +11,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dw01 import schema, store
+from dw01 import schema
+from dw01.storage import store
 from dw01_host.errors import Dw01Error
 
 from .files import BoardFiles, digest

@@ -37,7 +37,7 @@ def _backend(engine: str) -> Backend:
 
         return MicroPythonBackend()
     if engine == "pico":
-        from dw01_host.pico.backend import PicoBackend
+        from dw01_host.engines.pico.backend import PicoBackend
 
         return PicoBackend()
     raise Dw01Error(f"unknown engine {engine!r}; choose from {', '.join(ENGINES)}")

@@ -4,8 +4,8 @@ This file runs under CPython and under MicroPython, where the heap is locked dur
 """
 
 from dw01 import board
-from dw01.tick import Protector
-from dw01.tuning import Tuning
+from dw01.interrupt.tick import Protector
+from dw01.interrupt.tuning import Tuning
 
 from .mock import MockChip, MockGuard, MockSampler
 

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 from dw01 import rules
-from dw01.scale import thermistor_dc
-from dw01.tuning import TICK_US, Tuning
+from dw01.interrupt.scale import thermistor_dc
+from dw01.interrupt.tuning import TICK_US, Tuning
 
 from . import front_end, mock
 

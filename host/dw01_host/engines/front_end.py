@@ -6,8 +6,8 @@ from bisect import bisect_left
 from typing import TYPE_CHECKING
 
 from dw01 import board, rules
-from dw01.scale import FULL_SCALE_COUNTS, thermistor_dc
-from dw01.tuning import Tuning
+from dw01.interrupt.scale import FULL_SCALE_COUNTS, thermistor_dc
+from dw01.interrupt.tuning import Tuning
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray

@@ -4,8 +4,8 @@ This file runs under CPython and under MicroPython. What the tick calls allocate
 """
 
 from dw01 import board
+from dw01.interrupt.tuning import VM_SAMPLE_US
 from dw01.rules import CLOCK_MASK
-from dw01.tuning import VM_SAMPLE_US
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

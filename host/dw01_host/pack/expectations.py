@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dw01.rules import NAMES
-from dw01_host.report import on_off
+from dw01_host.terminal.report import on_off
 from dw01_host.trace import INSTANT_US, Trace
 
 from .quantities import CURRENT, PERCENTAGE, TIME, VOLTAGE

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from dw01.scale import FULL_SCALE_COUNTS
+from dw01.interrupt.scale import FULL_SCALE_COUNTS
 from dw01_host.engines import Board, Pins, front_end
 
 from .circuit import Pack, Point, Step

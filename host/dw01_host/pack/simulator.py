@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from dw01 import schema
 from dw01.board import SUPPLY_MIN_MV, WAKE_MV
-from dw01.supply import REBOUND_MS
+from dw01.service.supply import REBOUND_MS
 from dw01_host.engines import Event, Pins, open_board
 from dw01_host.errors import Dw01Error
 from dw01_host.trace import INSTANT_US, Trace

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from dw01_host.engines import Event
-from dw01_host.report import duration, on_off, print_table, printable
+from dw01_host.terminal.report import duration, on_off, print_table, printable
 
 from .simulator import Simulation
 

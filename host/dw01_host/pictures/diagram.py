@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from dw01_host.report import duration, printable
+from dw01_host.terminal.report import duration, printable
 from dw01_host.trace import Trace, outline
 
 from .labels import CloseUp, bursts, close_ups

@@ -13,7 +13,7 @@ from typing import Any
 
 from dw01 import schema
 from dw01.presets import PRESETS
-from dw01_host.datasheets import corner_settings
+from dw01_host.conform.datasheets import corner_settings
 from dw01_host.engines import open_board
 from dw01_host.logs import Log, LogOptions, Progress, Source, open_log
 

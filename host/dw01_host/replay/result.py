@@ -5,7 +5,7 @@ from typing import Any
 
 from dw01_host.engines import Edge, Event
 from dw01_host.logs import Doubt, Log
-from dw01_host.report import duration
+from dw01_host.terminal.report import duration
 from dw01_host.trace import Trace
 
 from .limits import Limit

@@ -5,7 +5,7 @@ from collections import Counter
 import click
 
 from dw01_host.logs.model import counted, quoted
-from dw01_host.report import duration, print_events, print_table, printable
+from dw01_host.terminal.report import duration, print_events, print_table, printable
 
 from .limits import Limit
 from .result import OPEN_LOOP_NOTE, Replay

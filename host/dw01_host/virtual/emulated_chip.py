@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from dw01_host import micropython_image, uf2
-from dw01_host.pico.backend import PinsBackend
-from dw01_host.pico.emulator import Emulator
+from dw01_host.engines.pico.backend import PinsBackend
+from dw01_host.engines.pico.emulator import Emulator
+from dw01_host.image import micropython_image, uf2
 
 _SLICE_US = 2000  # short, because the port is only served between two
 

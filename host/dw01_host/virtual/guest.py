@@ -124,8 +124,8 @@ def start() -> None:
     # From here on "dw01" is what the flash holds, not the copy that the mocks were loaded with.
     for name in [name for name in sys.modules if name.partition(".")[0] == "dw01"]:
         del sys.modules[name]
-    stand_ins: dict = {"dw01.chip": chip, "dw01.guard": bench.guard, "dw01.sampler": bench.sampler}
-    sys.modules.update(stand_ins, machine=Machine)  # type: ignore[call-overload]
+    registers = type("rp2040", (), {"chip": chip, "guard": bench.guard, "sampler": bench.sampler})
+    sys.modules.update({"dw01.rp2040": registers, "machine": Machine})  # type: ignore[dict-item]
     vfs.umount("/")
     vfs.mount(vfs.VfsLfs2(flash, progsize=256), "/")
     os.chdir("/")

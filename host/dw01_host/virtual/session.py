@@ -9,9 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dw01 import schema, store
-from dw01_host import build
+from dw01 import schema
+from dw01.storage import store
 from dw01_host.errors import Dw01Error
+from dw01_host.image import build
 from dw01_host.pack import Cell, Pack
 
 from . import actions, control

@@ -20,9 +20,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 import dw01
-from dw01_host import micropython_image
 from dw01_host.engines.micropython import lay_out_mocks
 from dw01_host.errors import Dw01Error
+from dw01_host.image import micropython_image
 
 from . import launcher
 

@@ -2,8 +2,8 @@
 
 import sys
 
-from . import board
-from .limits import Limits
+from .. import board
+from ..limits import Limits
 from .scale import FULL_SCALE_COUNTS, NOMINAL, Scale
 
 # A delay ends on a tick, and this period fits the tightest window: a release in 1.2 to 2.4 ms.

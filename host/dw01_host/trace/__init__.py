@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dw01.tuning import Tuning
+from dw01.interrupt.tuning import Tuning
 from dw01_host.engines import Board, Edge, Event, front_end
 
 # The signal, setting and side that describe each trip to a reader.

@@ -1,9 +1,9 @@
 """The protector's state in words: why a gate is open, and what will close it."""
 
-from . import board, rules
-from .limits import Limits
-from .log import SENSOR_CAUSES
-from .rules import Rules
+from .. import board, rules
+from ..limits import Limits
+from ..log import SENSOR_CAUSES
+from ..rules import Rules
 
 SENSOR_WORDS: "dict[str | None, str]" = {
     "sampler": "the ADC or its DMA stalled or slipped",

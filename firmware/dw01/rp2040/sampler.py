@@ -13,7 +13,7 @@ from . import guard
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .viper import ptr32
+    from ..viper import ptr32
 
 # Addresses are in words, as in `guard`.
 _ADC = const(0x4004C000 >> 2)

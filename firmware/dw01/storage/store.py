@@ -31,7 +31,7 @@ def decode(data: bytes) -> "tuple[dict, dict]":
 
 def load(folder: str = "/") -> "tuple[dict, dict, dict]":
     """Return (choices, calibration, the settings that they resolve to), or raise SettingsError."""
-    from .schema import SettingsError
+    from ..schema import SettingsError
 
     try:
         data = read(folder + SETTINGS_FILE)
@@ -43,7 +43,7 @@ def load(folder: str = "/") -> "tuple[dict, dict, dict]":
 
 
 def _decode(data: bytes) -> "tuple[dict, dict, dict]":
-    from .schema import SettingsError, resolve  # here, so that the board can forget it again
+    from ..schema import SettingsError, resolve  # here, so that the board can forget it again
 
     try:
         body = bytes(body_of(data, _KIND, FORMAT))
@@ -53,7 +53,7 @@ def _decode(data: bytes) -> "tuple[dict, dict, dict]":
         stored = json.loads(body)
         choices, lines = stored["settings"], stored["calibration"]
         if lines != {}:
-            from . import calibration
+            from .. import calibration
 
             calibration.check(lines)
         return choices, lines, resolve(choices)

@@ -3,15 +3,15 @@
 Apart from the writes, nothing here allocates: a full heap must not keep the board awake.
 """
 
-from . import board, log
-from .journal import Journal
-from .rules import CHARGER_MV, OVERDISCHARGE
+from .. import board, log
+from ..rules import CHARGER_MV, OVERDISCHARGE
+from ..storage.journal import Journal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .tick import Protector
+    from ..interrupt.tick import Protector
 
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 

@@ -6,11 +6,11 @@ The tick is the only writer. A reader keeps its own place, and may be interrupte
 import sys
 from array import array
 
-from .rules import CLOCK_MASK, NAMES
+from ..rules import CLOCK_MASK, NAMES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING or sys.implementation.name != "micropython":
-    from . import hosted as micropython
+    from .. import hosted as micropython
 
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 

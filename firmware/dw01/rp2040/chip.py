@@ -6,13 +6,13 @@ import machine
 import micropython
 from micropython import const
 
-from . import board
+from .. import board
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from .viper import ptr32
+    from ..viper import ptr32
 
 _IO_BANK = const(0x40014000)
 _PADS = const(0x4001C000)

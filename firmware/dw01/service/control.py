@@ -3,13 +3,14 @@
 import sys
 import time
 
-from . import files, runtime, store
+from .. import runtime
+from ..interrupt.tuning import Tuning
+from ..rules import FAULTS, STOPPED
+from ..schema import NUMBERS, SettingsError, resolve
+from ..storage import files, store
+from ..storage.journal import Journal
 from .housekeeping import Housekeeper
-from .journal import Journal
-from .rules import FAULTS, STOPPED
-from .schema import NUMBERS, SettingsError, resolve
 from .supply import Supply
-from .tuning import Tuning
 
 _LONGEST_DELAY_MS = NUMBERS["overcharge_delay_ms"][1]
 
@@ -25,9 +26,9 @@ def start_housekeeping(reset_cause: "str | None", unstored: int) -> None:
     journal.begin(reset_cause, unstored)
     runtime.housekeeper = Housekeeper(protector, chip, journal, Supply(protector, chip, journal))
     if sys.platform == "rp2":
-        from . import tenancy
+        from . import sharing
 
-        tenancy.move_in(runtime.housekeeper)
+        sharing.move_in(runtime.housekeeper)
         if not reset_cause:
             _finish_running_delays()
 

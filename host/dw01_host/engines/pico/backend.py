@@ -4,12 +4,12 @@ from array import array
 from math import ceil, lcm
 
 from dw01 import board
-from dw01.ring import EventRing
-from dw01.scale import thermistor_dc
-from dw01.tuning import TICK_US, VM_SAMPLE_US
-from dw01_host.build import board_files
+from dw01.interrupt.ring import EventRing
+from dw01.interrupt.scale import thermistor_dc
+from dw01.interrupt.tuning import TICK_US, VM_SAMPLE_US
 from dw01_host.engines import mock
 from dw01_host.errors import Dw01Error
+from dw01_host.image.build import board_files
 
 from .emulator import Emulator
 from .probe import Probe

@@ -7,16 +7,16 @@ changes it only through `retune` and `set_stopped`. On the Pico each attribute o
 
 import sys
 
-from . import board
-from .board import CELL_MAX_COUNTS, CELL_MIN_COUNTS, TD_PIN, VM_MAX_COUNTS, VM_MIN_COUNTS
+from .. import board
+from ..board import CELL_MAX_COUNTS, CELL_MIN_COUNTS, TD_PIN, VM_MAX_COUNTS, VM_MIN_COUNTS
+from ..rules import CHARGER_MV, CLOCK_MASK, FAULTS, OVERDISCHARGE, SENSOR, STOPPED, Rules
 from .ring import EventRing, History
-from .rules import CHARGER_MV, CLOCK_MASK, FAULTS, OVERDISCHARGE, SENSOR, STOPPED, Rules
 from .scale import BROKEN_THERMISTOR_DC, thermistor_dc
 from .tuning import TICK_US, Tuning
 
 TYPE_CHECKING = False
 if TYPE_CHECKING or sys.implementation.name != "micropython":
-    from . import hosted as micropython
+    from .. import hosted as micropython
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator
     from typing import Any

@@ -14,7 +14,7 @@ from rp2040py.peripherals.pio import RPPIO
 from rp2040py.rp2040 import RP2040
 from rp2040py.usb.cdc import USBCDC
 
-from dw01_host.uf2 import FLASH_START
+from dw01_host.image.uf2 import FLASH_START
 
 CYCLE_NS = 8
 CONVERSION_NS = 2000

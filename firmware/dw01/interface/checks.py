@@ -3,13 +3,15 @@
 import gc
 import os
 
-from . import board, control, rules, runtime, store
+from .. import board, rules, runtime
+from ..interrupt.scale import BROKEN_THERMISTOR_DC
+from ..interrupt.tick import GUARD_BROKEN, VM_LINE_BROKEN
+from ..interrupt.tuning import TICK_US
+from ..log import LogError, decode
+from ..schema import SettingsError
+from ..service import control
+from ..storage import store
 from .explain import SENSOR_WORDS, volts
-from .log import LogError, decode
-from .scale import BROKEN_THERMISTOR_DC
-from .schema import SettingsError
-from .tick import GUARD_BROKEN, VM_LINE_BROKEN
-from .tuning import TICK_US
 
 _LOOKS = 32
 _LOOK_EVERY_MS = 2

@@ -1,15 +1,15 @@
 """The slow work beside the tick: the LED, and waking the journal and the supply cut."""
 
-from .board import LED_PIN
-from .rules import OVERDISCHARGE, SENSOR, STOPPED
+from ..board import LED_PIN
+from ..rules import OVERDISCHARGE, SENSOR, STOPPED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .journal import Journal
+    from ..interrupt.tick import Protector
+    from ..storage.journal import Journal
     from .supply import Supply
-    from .tick import Protector
 
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 
@@ -30,7 +30,7 @@ class Housekeeper:
     ) -> None:
         self._protector, self._chip, self._journal = protector, chip, journal
         self.supply = supply
-        self.flash: Any = None  # this and the next come from `tenancy`, on the Pico
+        self.flash: Any = None  # this and the next come from `sharing`, on the Pico
         self.pass_on_ctrl_c: Any = lambda: None
         self._then_us = chip.now_us()
         self._then_wraps = chip.clock_wraps(self._then_us)

@@ -10,8 +10,8 @@ from pathlib import Path
 import littlefs
 import platformdirs
 
-from dw01_host import uf2
 from dw01_host.errors import Dw01Error
+from dw01_host.image import uf2
 
 IMAGE_VARIABLE = "DW01_MICROPYTHON_UF2"
 OFFICIAL_URL = "https://micropython.org/resources/firmware/RPI_PICO-20260406-v1.28.0.uf2"

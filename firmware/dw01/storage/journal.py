@@ -5,18 +5,19 @@ Housekeeping calls this, and so does main code inside `with journal:`, which kee
 
 import struct
 
-from . import files, log, store, wear
-from .ring import EVENT_SLOTS
-from .rules import CLOCK_MASK, NAMES, OVERDISCHARGE, SENSOR
-from .scale import BROKEN_THERMISTOR_DC
-from .tuning import TICK_US
+from .. import log
+from ..interrupt.ring import EVENT_SLOTS
+from ..interrupt.scale import BROKEN_THERMISTOR_DC
+from ..interrupt.tuning import TICK_US
+from ..rules import CLOCK_MASK, NAMES, OVERDISCHARGE, SENSOR
+from . import files, store, wear
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from .tick import Protector
+    from ..interrupt.tick import Protector
 
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 

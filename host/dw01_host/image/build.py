@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import dw01
-from dw01 import store
+from dw01.storage import store
 from dw01_host.errors import Dw01Error
 
 # The tick's modules are compiled to machine code; the rest stays bytecode, which is smaller.
@@ -37,7 +37,7 @@ def write_build(folder: Path, files: dict[str, bytes]) -> None:
     boot = folder / "boot.py"
     if boot.exists() and not (folder / store.SETTINGS_FILE).exists():
         raise Dw01Error(f"{boot} is not from an earlier build; name another folder")
-    for stale in folder.glob("dw01/*.mpy"):
+    for stale in folder.glob("dw01/**/*.mpy"):
         stale.unlink()
     for path, data in files.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
@@ -47,14 +47,22 @@ def write_build(folder: Path, files: dict[str, bytes]) -> None:
 @cache
 def _compiled(native: bool) -> dict[str, bytes]:
     # A wheel has no place for a loose top-level file, so it carries boot.py as data.
-    packaged_boot = Path(__file__).with_name("boot.py.txt")
+    packaged_boot = Path(__file__).parent.with_name("boot.py.txt")
     boot = packaged_boot if packaged_boot.exists() else _PACKAGE.parent / "boot.py"
     files = {"boot.py": boot.read_bytes()}
-    for source in sorted(_PACKAGE.glob("*.py")):
-        if native or "micropython.viper" not in source.read_text("utf-8"):
-            as_native = native and source.stem in NATIVE_MODULES
-            files[f"dw01/{source.stem}.mpy"] = compile_module(source, as_native)
+    for path, source in sources().items():
+        if native or source.parent.name != "rp2040":
+            files[path] = compile_module(source, native and source.stem in NATIVE_MODULES)
     return files
+
+
+def sources() -> dict[str, Path]:
+    """Each module that goes on the board, by its path there."""
+    return {
+        source.relative_to(_PACKAGE.parent).with_suffix(".mpy").as_posix(): source
+        for source in sorted(_PACKAGE.rglob("*.py"))
+        if source.stem != "moved" and (source.stem != "__init__" or source.parent == _PACKAGE)
+    }
 
 
 def compile_module(source: Path, native: bool) -> bytes:

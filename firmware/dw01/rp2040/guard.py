@@ -7,13 +7,13 @@ here but `start`.
 import micropython
 from micropython import const
 
+from ..board import CHARGE_GATE_PIN, DISCHARGE_GATE_PIN
 from . import chip
 from . import guard_program as program
-from .board import CHARGE_GATE_PIN, DISCHARGE_GATE_PIN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .viper import ptr32
+    from ..viper import ptr32
 
 # Addresses are in words, which makes them small integers: viper is slow to unpack a big one.
 _PIO = const(0x50300000 >> 2)

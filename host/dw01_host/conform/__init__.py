@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from dw01.interrupt.tuning import TICK_US
 from dw01.schema import resolve
-from dw01.tuning import TICK_US
-from dw01_host.datasheets import DATASHEETS, Spec, unit_of
+from dw01_host.conform.datasheets import DATASHEETS, Spec, unit_of
 from dw01_host.engines import Board, Pins, open_board
 
 _NO_FIGURE = Spec(None, None, None)

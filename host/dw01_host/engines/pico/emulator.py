@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 from rp2040py.gpio_pin import GPIOPinState
 
 from dw01 import board
-from dw01_host import micropython_image, uf2
 from dw01_host.engines import front_end
 from dw01_host.errors import Dw01Error
+from dw01_host.image import micropython_image, uf2
 
 from .free_running import FreeRunning
 from .mends import Core, SerialPort, Source

@@ -2,11 +2,11 @@
 
 import sys
 
-from . import board
+from .. import board
 
 TYPE_CHECKING = False
 if TYPE_CHECKING or sys.implementation.name != "micropython":
-    from . import hosted as micropython
+    from .. import hosted as micropython
 
 BROKEN_THERMISTOR_DC = -2730
 FULL_SCALE_COUNTS = 4095

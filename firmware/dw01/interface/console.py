@@ -1,8 +1,9 @@
 """What the functions of `dw01` print at the REPL, from the data that `remote` gives."""
 
-from . import calibration, control, remote, runtime
+from .. import calibration, remote, runtime
+from ..schema import SettingsError
+from ..service import control
 from .explain import RESET_WORDS, SENSOR_WORDS, volts
-from .schema import SettingsError
 
 _HELP = """\
 dw01.status()               readings, gates, and why a gate is open
