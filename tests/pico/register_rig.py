@@ -80,19 +80,20 @@ class Rig:
         def function_register(pin):
             return _IO_BANK + 4 + 8 * pin
 
-        package = ModuleType("on_registers")
+        package, registers = ModuleType("on_registers"), ModuleType("on_registers.rp2040")
         package.__path__ = dw01.__path__
-        package.chip = SimpleNamespace(
+        registers.__path__ = [str(Path(dw01.__file__).with_name("rp2040"))]
+        registers.chip = SimpleNamespace(
             function_register=function_register,
             set_function=lambda pin, function: mcu.write_uint32(function_register(pin), function),
         )
         micropython = SimpleNamespace(const=int, viper=lambda function: function)
-        with patch.dict(sys.modules, micropython=micropython, on_registers=package):
+        stand_ins = {"micropython": micropython, "on_registers": package}
+        with patch.dict(sys.modules, {**stand_ins, registers.__name__: registers}):
             for name in ("guard", "sampler"):
-                source = Path(dw01.__file__).with_name(f"{name}.py")
-                spec = importlib.util.spec_from_file_location(f"on_registers.{name}", source)
+                spec = importlib.util.find_spec(f"{registers.__name__}.{name}")
                 module = importlib.util.module_from_spec(spec)
                 module.ptr32 = Pointer
                 spec.loader.exec_module(module)
-                setattr(package, name, module)
-        return package.guard, package.sampler
+                setattr(registers, name, module)
+        return registers.guard, registers.sampler
