@@ -50,4 +50,17 @@ class _Forwarder:
         sys.modules[stand_in.__name__] = importlib.import_module(_new_path(stand_in.__name__))
 
 
+def forward_writes(module_name: str, owner: object) -> None:
+    """Make an assignment to one of a module's former globals reach the object that has it now."""
+
+    class Forwarding(ModuleType):
+        def __setattr__(self, name: str, value: object) -> None:
+            if name in vars(owner):
+                setattr(owner, name, value)
+            else:
+                super().__setattr__(name, value)
+
+    sys.modules[module_name].__class__ = Forwarding
+
+
 sys.meta_path.insert(0, _Forwarder())

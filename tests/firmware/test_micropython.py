@@ -77,7 +77,7 @@ def test_the_console_is_forgotten_after_each_call_unless_the_user_imported_it(bu
 import sys, dw01.loader
 dw01.help()
 assert "dw01.remote" not in sys.modules and "dw01.schema" not in sys.modules
-assert "dw01.runtime" in sys.modules
+assert "dw01.state" in sys.modules
 from dw01 import remote
 dw01.help()
 assert sys.modules["dw01.remote"] is remote and "dw01.interface.console" not in sys.modules

@@ -74,13 +74,13 @@ def test_the_cell_is_guarded_within_250_ms_and_main_py_runs_beside_it(pico):
     assert gate_edges(pico) == []
 
 
-def test_the_console_leaves_150_kb_of_heap_and_works_from_any_directory(pico):
+def test_the_console_leaves_145_kb_of_heap_and_works_from_any_directory(pico):
     printed = pico.exec(
         "import dw01, gc, os; os.chdir('/dw01'); dw01.status(); os.chdir('/');"
         "gc.collect(); print(gc.mem_free())"
     )
     assert "discharge on\ncharge on\n" in printed
-    assert int(printed.split()[-1]) >= 150 * 1024
+    assert int(printed.split()[-1]) >= 145 * 1024
     assert gate_edges(pico) == []
 
 

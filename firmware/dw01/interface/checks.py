@@ -3,13 +3,14 @@
 import gc
 import os
 
-from .. import board, rules, runtime
+from .. import board, rules
 from ..interrupt.scale import BROKEN_THERMISTOR_DC
 from ..interrupt.tick import GUARD_BROKEN, VM_LINE_BROKEN
 from ..interrupt.tuning import TICK_US
 from ..log import LogError, decode
 from ..schema import SettingsError
 from ..service import control
+from ..state import state
 from ..storage import store
 from .explain import SENSOR_WORDS, volts
 
@@ -46,22 +47,22 @@ def look(count: int) -> "list[int]":
     samples = []
     for _ in range(count):
         control.sleep_ms(_LOOK_EVERY_MS)
-        samples.append(runtime.protector.sample)
+        samples.append(state.protector.sample)
     return samples
 
 
 def _distrusts(cause: int) -> bool:
-    protector = runtime.protector
+    protector = state.protector
     return bool(protector.rules.faults & rules.SENSOR) and protector.sensor_cause == cause
 
 
 def _tick() -> "tuple[bool, str]":
-    history = runtime.protector.history
+    history = state.protector.history
     before = (history.at, history.freezes)
     for _ in range(10):
         control.sleep_ms(_LOOK_EVERY_MS)
         if (history.at, history.freezes) != before:
-            return True, f"runs every {TICK_US} us, at worst for {runtime.protector.worst_tick_us}"
+            return True, f"runs every {TICK_US} us, at worst for {state.protector.worst_tick_us}"
     return False, "it has stopped"
 
 
@@ -77,7 +78,7 @@ def _cell(samples: "list[int]") -> "tuple[bool, str]":
     low, high = min(samples) >> 12, max(samples) >> 12
     if low < board.CELL_MIN_COUNTS or high > board.CELL_MAX_COUNTS:
         return False, SENSOR_WORDS["cell_line"]
-    to_mv = runtime.protector.tuning.cell.to_mv
+    to_mv = state.protector.tuning.cell.to_mv
     spread_mv = to_mv(high) - to_mv(low)
     return spread_mv <= _NOISIEST_MV, f"{volts(to_mv(low + high >> 1))}, moving by {spread_mv} mV"
 
@@ -87,11 +88,11 @@ def _vm(samples: "list[int]") -> "tuple[bool, str]":
         return False, "no reading"
     if _distrusts(VM_LINE_BROKEN):
         return False, SENSOR_WORDS["vm_line"]
-    return True, volts(runtime.protector.millivolts(samples[-1])[1])
+    return True, volts(state.protector.millivolts(samples[-1])[1])
 
 
 def _thermistor() -> "tuple[bool, str]":
-    protector = runtime.protector
+    protector = state.protector
     if protector.temperature_dc != BROKEN_THERMISTOR_DC:
         return True, f"{protector.temperature_dc / 10:.1f} C"
     if protector.tuning.limits.watch_temperature:
@@ -100,7 +101,7 @@ def _thermistor() -> "tuple[bool, str]":
 
 
 def _guard() -> "tuple[bool, str]":
-    if not runtime.guard.is_running():
+    if not state.guard.is_running():
         return False, "it has stopped"
     if _distrusts(GUARD_BROKEN):
         return False, SENSOR_WORDS["guard"]
@@ -109,7 +110,7 @@ def _guard() -> "tuple[bool, str]":
 
 def _rules() -> "tuple[bool, str]":
     """Take a spare copy of the rules past each level in force."""
-    limits = runtime.protector.tuning.limits
+    limits = state.protector.tuning.limits
     middle_mv = (limits.overcharge_mv + limits.overdischarge_mv) // 2
     for name, cell_mv, vm_mv, gate in (
         ("overcharge", limits.overcharge_mv + 1, 0, "charge_on"),
@@ -129,21 +130,21 @@ def _rules() -> "tuple[bool, str]":
 
 def _settings() -> "tuple[bool, str]":
     try:
-        settings = store.load(runtime.folder)[2]
+        settings = store.load(state.folder)[2]
     except SettingsError as error:
         return False, str(error)
-    if runtime.settings_problem or settings != runtime.protector.tuning.settings:
+    if state.settings_problem or settings != state.protector.tuning.settings:
         return False, f"{store.SETTINGS_FILE} was replaced; restart the board to use it"
     return True, "stored as they are in force"
 
 
 def _log() -> "tuple[bool, str]":
-    if runtime.firmware_problem or not runtime.journal:
-        return False, str(runtime.firmware_problem)
-    if runtime.journal.problem:
-        return False, f"it cannot be stored: {runtime.journal.problem}"
+    if state.firmware_problem or not state.journal:
+        return False, str(state.firmware_problem)
+    if state.journal.problem:
+        return False, f"it cannot be stored: {state.journal.problem}"
     try:
-        data = store.read(runtime.folder + store.LOG_FILE)
+        data = store.read(state.folder + store.LOG_FILE)
         if data is None:
             return False, f"{store.LOG_FILE} is missing"
         return True, f"entries stored: {len(decode(data))}"
@@ -154,7 +155,7 @@ def _log() -> "tuple[bool, str]":
 def _space() -> "tuple[bool, str]":
     passed, details = True, []
     if hasattr(os, "statvfs"):
-        usage = os.statvfs(runtime.folder)
+        usage = os.statvfs(state.folder)
         passed = usage[1] * usage[4] >= _LEAST_FREE_BYTES
         details.append(f"{usage[1] * usage[4] // 1024} KB of flash")
     if hasattr(gc, "mem_free"):

@@ -1,8 +1,9 @@
 """What the functions of `dw01` print at the REPL, from the data that `remote` gives."""
 
-from .. import calibration, remote, runtime
+from .. import calibration, remote
 from ..schema import SettingsError
 from ..service import control
+from ..state import state
 from .explain import RESET_WORDS, SENSOR_WORDS, volts
 
 _HELP = """\
@@ -116,13 +117,13 @@ def calibrate(meter_volts: dict) -> None:
     points = None
     if value not in (None, "default"):
         point = _point(channel, value)
-        first, span_mv = runtime.first_points.get(channel), calibration.least_span_mv(channel)
+        first, span_mv = state.first_points.get(channel), calibration.least_span_mv(channel)
         if first is None or abs(point[1] - first[1]) < span_mv:
-            runtime.first_points[channel] = point
+            state.first_points[channel] = point
             print(f"first point taken; move {channel} by {volts(span_mv)} or more, and call again")
             return
         points = [first, point]
-    runtime.first_points.pop(channel, None)
+    state.first_points.pop(channel, None)
     print(_calibration(remote.calibrate(channel, points), channel))
 
 

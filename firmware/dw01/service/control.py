@@ -3,10 +3,10 @@
 import sys
 import time
 
-from .. import runtime
 from ..interrupt.tuning import Tuning
 from ..rules import FAULTS, STOPPED
 from ..schema import NUMBERS, SettingsError, resolve
+from ..state import USER_STOPPED, state
 from ..storage import files, store
 from ..storage.journal import Journal
 from .housekeeping import Housekeeper
@@ -21,21 +21,21 @@ def sleep_ms(milliseconds: int) -> None:
 
 
 def start_housekeeping(reset_cause: "str | None", unstored: int) -> None:
-    protector, chip = runtime.protector, runtime.chip
-    runtime.journal = journal = Journal(protector, chip, runtime.folder)
+    protector, chip = state.protector, state.chip
+    state.journal = journal = Journal(protector, chip, state.folder)
     journal.begin(reset_cause, unstored)
-    runtime.housekeeper = Housekeeper(protector, chip, journal, Supply(protector, chip, journal))
+    state.housekeeper = Housekeeper(protector, chip, journal, Supply(protector, chip, journal))
     if sys.platform == "rp2":
         from . import sharing
 
-        sharing.move_in(runtime.housekeeper)
+        sharing.move_in(state.housekeeper)
         if not reset_cause:
             _finish_running_delays()
 
 
 def _finish_running_delays() -> None:
     """A soft reset restarts each delay, so a main.py that exits at once could stop every trip."""
-    rules = runtime.protector.rules
+    rules = state.protector.rules
     for _ in range(_LONGEST_DELAY_MS // 10):
         if not rules.timing & ~rules.faults & FAULTS:
             return
@@ -43,17 +43,17 @@ def _finish_running_delays() -> None:
 
 
 def is_stopped_by_user() -> bool:
-    return bool(runtime.protector.memo & runtime.USER_STOPPED)
+    return bool(state.protector.memo & USER_STOPPED)
 
 
 def set_stopped(by_user: bool) -> None:
     """Open both gates at once, or let the rules close them if nothing else holds them open."""
-    protector, chip = runtime.protector, runtime.chip
-    stopped = bool(by_user or runtime.settings_problem or runtime.firmware_problem)
+    protector, chip = state.protector, state.chip
+    stopped = bool(by_user or state.settings_problem or state.firmware_problem)
 
     def between_ticks() -> None:
-        protector.memo = runtime.USER_STOPPED if by_user else 0
-        chip.remember(chip.recall() & ~runtime.USER_STOPPED | protector.memo)
+        protector.memo = USER_STOPPED if by_user else 0
+        chip.remember(chip.recall() & ~USER_STOPPED | protector.memo)
         protector.set_stopped(stopped)
         if stopped and not protector.rules.faults & STOPPED:
             protector.tick()
@@ -64,9 +64,9 @@ def set_stopped(by_user: bool) -> None:
 def apply(choices: dict, calibration: dict) -> None:
     """Store these and hand them to the tick: both or neither."""
     tuning = Tuning(resolve(choices), calibration)
-    path, data = runtime.folder + store.SETTINGS_FILE, store.encode(choices, calibration)
+    path, data = state.folder + store.SETTINGS_FILE, store.encode(choices, calibration)
     try:
-        if runtime.settings_problem:
+        if state.settings_problem:
             files.set_aside(path)
         if store.read(path) != data:
             files.replace(path, (data,))
@@ -80,6 +80,6 @@ def apply(choices: dict, calibration: dict) -> None:
 
 
 def _adopt(choices: dict, calibration: dict, tuning: Tuning) -> None:
-    runtime.protector.retune(tuning)
-    runtime.choices, runtime.calibration, runtime.settings_problem = choices, calibration, None
+    state.protector.retune(tuning)
+    state.choices, state.calibration, state.settings_problem = choices, calibration, None
     set_stopped(is_stopped_by_user())

@@ -2,6 +2,7 @@
 
 from ..board import LED_PIN
 from ..rules import OVERDISCHARGE, SENSOR, STOPPED
+from ..state import state
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -47,8 +48,13 @@ class Housekeeper:
         self.pass_on_ctrl_c()
 
     def _work(self) -> None:
-        journal = self._journal
         elapsed_ms = self._elapsed_ms()
+        self._keep_house(elapsed_ms)
+        for job in state.jobs:
+            job(elapsed_ms)
+
+    def _keep_house(self, elapsed_ms: int) -> None:
+        journal = self._journal
         self._journal_ms = min(self._journal_ms + elapsed_ms, _LONGEST_MS)
         self._supply_ms = min(self._supply_ms + elapsed_ms, _LONGEST_MS)
         self._blink()

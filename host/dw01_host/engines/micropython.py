@@ -36,7 +36,7 @@ def find_micropython() -> str:
 def lay_out_mocks(folder: Path) -> None:
     """Put the mocks in `folder` as the package `mocked`, which MicroPython can import."""
     (folder / "mocked").mkdir()
-    for name in ("mock.py", "bench.py"):
+    for name in ("mock.py", "mock_chip.py", "bench.py"):
         shutil.copy(Path(__file__).with_name(name), folder / "mocked")
 
 

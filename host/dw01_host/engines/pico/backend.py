@@ -22,7 +22,7 @@ _OUTPUT_BITS = {
     board.POWER_OFF_PIN: mock.POWER_OFF,
 }
 _NAMES = (
-    "dw01.runtime", "protector", "events", "words", "written", "rules", "quiet", "sample",
+    "dw01.state", "state", "protector", "events", "words", "written", "rules", "quiet", "sample",
     "temperature_dc", "_calm_flags",
 )  # fmt: skip
 _BOOT_US = 3_000_000
@@ -131,11 +131,11 @@ class PicoBackend(PinsBackend):
     def _await_timer(self) -> float:
         """Run until the protector has started. Returns the emulator's time of the next tick."""
         pico, probe = self.emulator, self._probe
-        while not probe.get(probe.module("dw01.runtime"), "protector", "events"):
+        while not probe.get(probe.module("dw01.state"), "state", "protector", "events"):
             if pico.now_us > _BOOT_US:
                 raise Dw01Error("the firmware did not start its tick on the emulated Pico")
             pico.run_for(2)
-        self._protector = probe.get(probe.module("dw01.runtime"), "protector")
+        self._protector = probe.get(probe.module("dw01.state"), "state", "protector")
         return min(alarm.target_micros for alarm in pico.mcu.timer.alarms if alarm.armed)
 
     def _collect(self, edges: list, events: list) -> None:
