@@ -6,23 +6,9 @@ from typing import Any
 import numpy as np
 
 from dw01_host.logs import Log
+from dw01_host.trace.levels import LEVELS
 
 from .feed import Signals
-
-_OVER, _UNDER = 1, -1
-# fault, signal, side, the settings that hold its level and its delay
-_LIMITS = (
-    ("overcharge", "cell_v", _OVER, "overcharge_mv", "overcharge_delay_ms"),
-    ("overdischarge", "cell_v", _UNDER, "overdischarge_mv", "overdischarge_delay_ms"),
-    ("discharge_overcurrent", "vm_v", _OVER, "overcurrent_mv", "overcurrent_delay_ms"),
-    ("short_circuit", "vm_v", _OVER, "short_mv", "short_delay_us"),
-    ("charge_overcurrent", "vm_v", _UNDER, "charge_overcurrent_mv", "charge_overcurrent_delay_ms"),
-    ("charge_temperature", "temperature_c", _OVER, "charge_max_c", "temperature_delay_ms"),
-    ("charge_temperature", "temperature_c", _UNDER, "charge_min_c", "temperature_delay_ms"),
-    ("discharge_temperature", "temperature_c", _OVER, "discharge_max_c", "temperature_delay_ms"),
-    ("discharge_temperature", "temperature_c", _UNDER, "discharge_min_c", "temperature_delay_ms"),
-)
-_PER_BASE_UNIT = {"mv": 1000, "ms": 1000, "us": 1_000_000, "c": 1}
 
 
 @dataclass(frozen=True)
@@ -46,14 +32,11 @@ class LimitWatch:
             "vm_v": log.has("vm") or log.has("current"),
             "temperature_c": log.has("temperature") and settings["temperature"] == "on",
         }
-
-        def value(key: str) -> float:
-            return settings[key] / _PER_BASE_UNIT[key.rpartition("_")[2]]
-
         self._watches = [
-            _Watch(fault, signal, side, value(level), value(delay))
-            for fault, signal, side, level, delay in _LIMITS
-            if known[signal]
+            _Watch(each.fault, each.signal, each.side, each.value(settings), each.delay_s(settings))
+            for each in LEVELS
+            # A cell that nears 0 V has passed the overdischarge level long before.
+            if known[each.signal] and each.fault != "zero_volt_inhibit"
         ]
 
     def add(self, signals: Signals) -> None:

@@ -14,15 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from dw01.interrupt.tuning import Tuning
 from dw01_host.engines import Board, Edge, Event, front_end
 
-# The signal, setting and side that describe each trip to a reader.
-_TRIP_LEVELS = {
-    "overcharge": ("cell_v", "overcharge_mv", "over"),
-    "overdischarge": ("cell_v", "overdischarge_mv", "under"),
-    "zero_volt_inhibit": ("cell_v", "zero_volt_inhibit_mv", "under"),
-    "discharge_overcurrent": ("vm_v", "overcurrent_mv", "over"),
-    "short_circuit": ("vm_v", "short_mv", "over"),
-    "charge_overcurrent": ("vm_v", "charge_overcurrent_mv", "under"),
-}
+from .levels import OVER, Level, levels_of
+
 #: A jump is two samples at one time; this much beside it lies on one side only.
 INSTANT_US = 0.125
 SIGNALS = ("cell_v", "vm_v", "current_a", "temperature_c")
@@ -110,25 +103,27 @@ class Trace:
         return times[changed], values[changed]
 
     def cause(self, trip: Event) -> Cause:
-        settings = self.settings
-        if trip.fault in _TRIP_LEVELS:
-            signal, key, side = _TRIP_LEVELS[trip.fault]
-            name, value = ("cell", trip.cell_v) if signal == "cell_v" else ("VM", trip.vm_v)
-            text = f"{name} {value:.3f} V, {side} {settings[key] / 1000:.3f} V"
-            return Cause(text, self._time_past_level_us(trip, signal, settings[key], side))
-        if trip.fault == "sensor":
+        levels = levels_of(trip.fault)
+        if not levels:
             return Cause("a reading that cannot be trusted")
-        gate = trip.fault.removesuffix("_temperature")
-        text = f"outside {settings[gate + '_min_c']} to {settings[gate + '_max_c']} °C"
+        level = levels[0]
+        if level.signal != "temperature_c":
+            name, value = ("cell", trip.cell_v) if level.signal == "cell_v" else ("VM", trip.vm_v)
+            side = "over" if level.side == OVER else "under"
+            text = f"{name} {value:.3f} V, {side} {level.value(self.settings):.3f} V"
+            return Cause(text, self._time_past_level_us(trip, level))
+        highest, lowest = (self.settings[each.key] for each in levels)
+        text = f"outside {lowest} to {highest} °C"
         if self.temperature_c is None:
             return Cause(text)
         return Cause(f"{self.temperature_c[self._index_before(trip.time_us)]:.0f} °C, {text}")
 
-    def _time_past_level_us(self, trip: Event, signal: str, level_mv: int, side: str) -> int | None:
+    def _time_past_level_us(self, trip: Event, level: Level) -> int | None:
+        signal, level_mv = level.signal, self.settings[level.key]
         # On a slow ramp one ADC step takes seconds, so the samples are read as the board does.
         scale = self._tuning.cell if signal == "cell_v" else self._tuning.vm
         to_counts = front_end.cell_counts if signal == "cell_v" else front_end.vm_counts
-        values, sign = getattr(self, signal), 1 if side == "over" else -1
+        values, sign = getattr(self, signal), level.side
         last = index = self._index_before(trip.time_us)
         since_us = int(self.time_us[0])
         for earlier in range(bisect_left(self._event_times_us, trip.time_us) - 1, -1, -1):
