@@ -5,7 +5,7 @@ from pathlib import Path
 import tomli_w
 
 from dw01 import schema
-from dw01_host.pack.reader import MOST_BYTES, parse_toml
+from dw01_host.terminal.toml_file import Table, read_bytes
 
 _VERSION = 1
 
@@ -18,10 +18,8 @@ def dumps(stored: dict) -> str:
 
 def load(path: Path) -> dict:
     """The choices in a file, with or without the `[settings]` line."""
-    with path.open("rb") as file:
-        top = parse_toml(file.read(MOST_BYTES + 1), str(path))
-    if top.count("version", _VERSION) != _VERSION:
-        raise top.error(f"this dw01 reads version {_VERSION} only", "version")
+    top = Table.from_bytes(read_bytes(path), str(path))
+    top.require_version(_VERSION)
     if "settings" in top:
         top.allow("version", "settings")
     section = top.table("settings") if "settings" in top else top

@@ -1,16 +1,12 @@
 """Scenario files: find one by path or name, and read it or say in one line what is wrong."""
 
-import io
-import re
-import tomllib
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
 from dw01 import schema
 from dw01_host.errors import Dw01Error
-from dw01_host.logs.model import Findings
-from dw01_host.logs.source import LogError, decoded
+from dw01_host.terminal import toml_file
 
 from . import devices
 from .cell import Cell, Curve
@@ -33,7 +29,8 @@ from .scenario import Attachment, Cure, OpenWire, Scenario, Temperature
 from .section import Section
 
 FORMAT_VERSION = 1
-MOST_BYTES = 1 << 20
+MOST_BYTES = toml_file.MOST_BYTES
+parse_toml = Section.from_bytes
 _SHIPPED = Path(__file__).parent.parent / "scenarios"
 
 Fields = dict[str, tuple[str, Quantity]]  # a key of the file: its argument, and what it takes
@@ -95,14 +92,12 @@ def find_scenario(source: str | Path) -> Path:
 
 
 def load_scenario(source: str | Path) -> Scenario:
-    with find_scenario(source).open("rb") as file:
-        return parse_scenario(file.read(MOST_BYTES + 1), str(source))
+    return parse_scenario(toml_file.read_bytes(find_scenario(source)), str(source))
 
 
 def parse_scenario(data: bytes, name: str = "scenario") -> Scenario:
     top = parse_toml(data, name)
-    if top.count("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise top.error(f"this dw01 reads version {FORMAT_VERSION} only", "version")
+    top.require_version(FORMAT_VERSION)
     top.allow(
         *("version", "title", "about", "duration", "settings", "cell", "pack"),
         *("load", "charger", "temperature", "open_wire", "expect", "cure"),
@@ -131,28 +126,6 @@ def parse_scenario(data: bytes, name: str = "scenario") -> Scenario:
         title=top.text("title"),
         about=top.text("about"),
     )
-
-
-def parse_toml(data: bytes, name: str) -> Section:
-    if len(data) > MOST_BYTES:
-        raise Dw01Error(f"{name}: the file may be at most {MOST_BYTES >> 20} MB")
-    try:
-        text = "".join(decoded(io.BytesIO(data), None, Findings()))
-        return Section(name, text.split("\n"), tomllib.loads(text))
-    except LogError:
-        raise Dw01Error(f"{name}: not a text file") from None
-    except RecursionError:
-        raise Dw01Error(f"{name}: not valid TOML: nested too deeply") from None
-    except ValueError as error:
-        found = re.fullmatch(r"(.*) \(at (line (\d+), column \d+)\)", str(error), re.DOTALL)
-        if not found:
-            raise Dw01Error(f"{name}: not valid TOML: {str(error)[:100]}") from None
-        line, hint = text.split("\n")[int(found[3]) - 1], ""
-        if re.search("[“”„]", line):
-            hint = '; use straight quotes, "'
-        elif re.search(r"=\s*-?[\d.]+\s*[^\d\s.#,]", line):
-            hint = '; a value with a unit goes in quotes, "2 s"'
-        raise Dw01Error(f"{name}, {found[2]}: not valid TOML: {found[1][:100]}{hint}") from None
 
 
 def _read_settings(section: Section, base: dict) -> dict:
