@@ -19,8 +19,9 @@ from dw01_host.engines import front_end
 from dw01_host.errors import Dw01Error
 from dw01_host.image import micropython_image, uf2
 
+from .adc import AinselAdvance, Source
 from .free_running import FreeRunning
-from .mends import Core, SerialPort, Source
+from .mends import Core, SerialPort
 
 _FIRST_ADC_PIN = 26
 _INTERRUPTS = 10
@@ -60,6 +61,8 @@ class Emulator:
         usb: bool = True,
         clock_us: int = 0,
         shortcuts: bool = True,
+        ainsel_advances: AinselAdvance = "end",
+        flash_cache: bool = False,
     ) -> None:
         image = image or micropython_image.read_image()
         if files is not None:
@@ -73,6 +76,7 @@ class Emulator:
         #: Bytes from the USB serial port that `read` has not taken yet.
         self.received = bytearray()
         self._usb, self._shortcuts = usb, shortcuts
+        self._ainsel_advances, self._flash_cache = ainsel_advances, flash_cache
         self._sources: list[Source] = [0] * 5
         self._inputs: dict[int, bool] = {}
         self._high: set[int] = set()
@@ -179,6 +183,15 @@ class Emulator:
     def flash(self) -> bytes:
         return bytes(self.mcu.flash[: uf2.FLASH_BYTES])
 
+    @property
+    def flash_cache(self) -> bool:
+        """Whether a miss of the flash cache stalls the core. It may be set at any time."""
+        return self._flash_cache
+
+    @flash_cache.setter
+    def flash_cache(self, modelled: bool) -> None:
+        self._flash_cache = self._core.flash_cache.modelled = modelled
+
     def files(self) -> dict[str, bytes]:
         """What the file system holds now."""
         return micropython_image.read_file_system(self.flash)
@@ -236,7 +249,10 @@ class Emulator:
         #: rp2040py's chip, until the next reset.
         self.mcu: Any = core.rp2040
         self.mcu.flash[: len(flash)] = flash
-        self.blocks = FreeRunning(self.mcu, self._sources, now_us, self._shortcuts)
+        self.blocks = FreeRunning(
+            self.mcu, self._sources, now_us, self._shortcuts, self._ainsel_advances
+        )
+        core.flash_cache.modelled = self._flash_cache
         self._deadline = core.clock.create_alarm(partial(setattr, core, "stopped", True))
         self._held_until_ns = 0.0
         self._watchdog_fired = self.usb_connected = False

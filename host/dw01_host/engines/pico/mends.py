@@ -1,29 +1,21 @@
 """Every place where rp2040py 0.3.6 is mended or its private state is touched."""
 
 from collections.abc import Callable
-from operator import attrgetter
-from types import SimpleNamespace
 from typing import Any
 
-from rp2040py.clock.simulation_clock import SimulationClock
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.execute_batch import execute_batch
-from rp2040py.peripherals import adc, ssi, timer, watchdog
-from rp2040py.peripherals.dma import RPDMA
-from rp2040py.peripherals.pio import RPPIO
+from rp2040py.peripherals import ssi, timer, watchdog
 from rp2040py.rp2040 import RP2040
 from rp2040py.usb.cdc import USBCDC
 
 from dw01_host.image.uf2 import FLASH_START
 
-CYCLE_NS = 8
-CONVERSION_NS = 2000
+from .flash_cache import FlashCache
 
-#: An ADC input: 12-bit counts, or a function from the time in µs to counts.
-Source = int | Callable[[float], float]
+CYCLE_NS = 8
 
 _USB_PACKET_US = 50  # 64 bytes at full speed
-_DMA_CHANNEL_STATE = attrgetter("_ctrl", "_read_addr", "_write_addr", "_trans_count")
 _BUS_METHODS = [f"{verb}_uint{bits}" for verb in ("read", "write") for bits in (8, 16, 32)]
 
 
@@ -53,6 +45,10 @@ class Core:
         # The core looks these up on each access; bound in advance, that allocates nothing.
         for name in _BUS_METHODS:
             setattr(mcu, name, getattr(mcu, name))
+        self.flash_cache = mcu.xip_ctrl = mcu.peripherals[0x14000] = FlashCache(mcu, self._stall)
+
+    def _stall(self, cycles: int) -> None:
+        self.clock.tick(cycles * CYCLE_NS)
 
     def run(self) -> None:
         """Execute, or sleep from alarm to alarm, until something sets `stopped`."""
@@ -116,119 +112,6 @@ class Watchdog(watchdog.RPWatchdog):
         super().write_uint32(offset, value)
         if offset == watchdog.LOAD:
             self.on_feed()
-
-
-class Adc(adc.RPADC):
-    """Its round robin works, and it holds its input from the start of a conversion, as silicon
-    does. It can also be made to fail."""
-
-    def __init__(self, bus: Any, sources: list[Source], now_us: Callable[[], float]) -> None:
-        super().__init__(bus, "ADC")
-        self.sources, self._now_us = sources, now_us
-        self.on_adc_read = self._hold
-        self.conversions = 0
-        self.stalled = self.unserved = self.loses_next = False
-        self._held = 0
-
-    @property
-    def _active_channel(self) -> int:
-        return self.cs >> adc.CS_AINSEL_SHIFT & adc.CS_AINSEL_MASK
-
-    @_active_channel.setter
-    def _active_channel(self, channel: int) -> None:
-        others = self.cs & ~(adc.CS_AINSEL_MASK << adc.CS_AINSEL_SHIFT)
-        self.cs = others | channel << adc.CS_AINSEL_SHIFT
-
-    def state(self) -> tuple:
-        failures = self.stalled, self.unserved, self.loses_next
-        return self.cs, self.fcs, self.clock_div, self._held, self.fifo.items, failures
-
-    def check_interrupts(self) -> None:
-        if self.int_enable or self.int_force:
-            super().check_interrupts()
-
-    def request_dma(self) -> None:
-        if not self.unserved:
-            super()._update_dma()
-        else:
-            self.rp2040.dma.clear_dreq(self.dreq)
-
-    _update_dma = request_dma
-
-    def _hold(self, channel: int) -> None:
-        source = self.sources[channel]
-        self._held = (
-            min(max(round(source(self._now_us())), 0), 4095) if callable(source) else source
-        )
-        self.sample_alarm.schedule(CONVERSION_NS)
-
-    def _on_sample_alarm(self) -> None:
-        self.conversions += 1
-        if self.stalled:
-            self.sample_alarm.schedule(CONVERSION_NS)
-        elif self.loses_next:
-            self.loses_next = False
-            fifo_control, self.fcs = self.fcs, 0
-            self.complete_adc_read(self._held, False)
-            self.fcs = fifo_control
-        else:
-            self.complete_adc_read(self._held, False)
-
-
-class Dma(RPDMA):
-    def state(self) -> list[tuple]:
-        return list(map(_DMA_CHANNEL_STATE, self.channels))
-
-
-class Pio(RPPIO):
-    def check_interrupts(self) -> None:
-        """Most of a sample's cost is here, unless it is left out while no interrupt is wanted."""
-        wanted = self.irq0_int_enable | self.irq1_int_enable
-        wanted |= self.irq0_int_force | self.irq1_int_force
-        if wanted or self.__dict__.get("_was_wanted"):
-            self._was_wanted = wanted
-            super().check_interrupts()
-
-
-class Bus:
-    """What ADC, DMA and PIO see as their chip. It has a clock of its own, because rp2040py steps
-    PIO once for each CPU instruction, and not at all while the core sleeps."""
-
-    def __init__(self, mcu: Any, sources: list[Source], now_us: Callable[[], float]) -> None:
-        self._mcu = mcu
-        self.clock = SimulationClock()
-        self.simulator, self.logger, self.clk_sys = self, mcu.logger, mcu.clk_sys
-        self.gpio, self.set_interrupt = mcu.gpio, mcu.core.set_interrupt
-        chip: Any = self
-        self.dma = mcu.dma = Dma(chip, "DMA")
-        self.adc = mcu.adc = Adc(chip, sources, now_us)
-        self.pio = [Pio(chip, old.name, old.first_irq, old.index) for old in mcu.pio]
-        #: By their address without its lowest 12 bits, as rp2040py's table has them.
-        self.blocks: dict[int, Any] = {
-            0x4004C: self.adc,
-            0x50000: self.dma,
-            0x50200: self.pio[0],
-            0x50300: self.pio[1],
-        }
-        mcu.pio = []  # out of the core's loop; the pins still need them
-        pins_view = SimpleNamespace(
-            pio=self.pio, sio=mcu.sio, pwm=mcu.pwm, update_io_interrupt=mcu.update_io_interrupt
-        )
-        for pin in (*mcu.gpio, *mcu.qspi):
-            pin.rp2040 = pins_view
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._mcu, name)
-
-    def read_uint32(self, address: int) -> int:
-        block = self.blocks.get(address >> 12)
-        return block.read_uint32(address & 0xFFF) if block else self._mcu.read_uint32(address)
-
-    def write_uint32(self, address: int, value: int) -> None:
-        if block := self.blocks.get(address >> 12):
-            block.write_uint32_atomic(address & 0xFFF, value, 0)
-        else:
-            self._mcu.write_uint32(address, value)
 
 
 class SerialPort(USBCDC):
