@@ -120,3 +120,10 @@ def test_a_delay_counts_from_the_crossing_or_from_the_gate_closing():
     assert trace.cause(trace.events[0]) == ("VM 2.000 V, over 1.360 V", 300)
     assert trace.cause(trace.events[2]).delay_us == 340
     assert Trace([0], 3.7, 0, SETTINGS).cause(trip(50)).delay_us is None
+
+
+def test_a_signal_that_was_not_recorded_is_left_out(tmp_path):
+    trace = Trace([0, 1000], np.nan, [0.0, 0.1], SETTINGS)
+    write_vcd(trace, tmp_path / "a.vcd")
+    assert "cell_v" not in (tmp_path / "a.vcd").read_text()
+    assert [axes.get_ylabel() for axes in draw(trace).axes] == ["", "VM, V", "CO", "DO"]

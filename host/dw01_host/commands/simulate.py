@@ -58,14 +58,16 @@ def command(
     the scenario expects does not happen.
     """
     from dw01_host.pack import reader, simulator, summary
+    from dw01_host.terminal.toml_file import read_bytes
 
     if list_shipped:
         return _list(as_json)
     if source is None:
         raise click.UsageError("name a scenario file, or one from dw01 simulate --list")
     if show:
-        reader.load_scenario(source)
-        return click.echo(reader.find_scenario(source).read_bytes(), nl=False)
+        data = read_bytes(reader.find_scenario(source))
+        reader.parse_scenario(data, source)
+        return click.echo(data, nl=False)
 
     changes = options.parse_assignments(assignments, part)
     with progress_bar() as bar:
@@ -73,14 +75,17 @@ def command(
         run = simulator.simulate(
             source, None, changes, cure=cure, engine=engine, max_steps=max_steps, progress=progress
         )
+        if bar:
+            bar("Looking for remedies", 0, None)
+        remedies = run.remedies()
     if plot_path:
         write_plot(run.trace, plot_path)
     if vcd_path:
         write_vcd(run.trace, vcd_path)
     if as_json:
-        print_json(summary.as_json(run))
+        print_json(summary.as_json(run, remedies))
     else:
-        summary.print_summary(run)
+        summary.print_summary(run, remedies)
     missed = [verdict for verdict in run.verdicts if not verdict.met]
     if missed:
         more = f" (and {len(missed) - 1} more not met)" if len(missed) > 1 else ""

@@ -84,7 +84,8 @@ class Pack:
 
     def attach(self, name: Hashable, device: Device) -> None:
         """Attach a device in its first state, in place of any other of that name."""
-        self.devices[name], self._device_states[name] = device, 0.0
+        self.devices[name] = device
+        self._device_states[name] = device.first_state(self.point.cell_v)
         self._settle()
 
     def detach(self, name: Hashable) -> None:
@@ -95,6 +96,15 @@ class Pack:
     def set_cell_state(self, state: CellState) -> None:
         self.state = state
         self._settle()
+
+    def draw_a(self, name: Hashable) -> float:
+        """What a device takes now. A charger's is negative."""
+        return self.devices[name].draw(self.point.output_v, self._device_states[name], 0)[0]
+
+    def trickling(self) -> list[Hashable]:
+        """The chargers that are held to their trickle."""
+        states = self._device_states
+        return [name for name, device in self.devices.items() if device.is_trickling(states[name])]
 
     def advance(self, duration_us: int) -> None:
         """Let any length of time pass with the outputs as they are."""

@@ -12,7 +12,11 @@ _NO_CELL_A = 1e-3  # under this the pack is open, not full
 
 
 class Device:
-    """Its state is one number, which is zero as it is attached."""
+    """Its state is one number."""
+
+    def first_state(self, cell_v: float) -> float:
+        """Its state as it is attached."""
+        return 0.0
 
     def draw(self, volts: float, state: float, seconds: float) -> tuple[float, float]:
         """The amps it takes at the end of `seconds` at `volts`, and their slope by volts."""
@@ -25,6 +29,9 @@ class Device:
     def switched(self, volts: float, state: float) -> float:
         """Its state once it has reacted to `volts`, which takes no time."""
         return state
+
+    def is_trickling(self, state: float) -> bool:
+        return False
 
 
 @dataclass(frozen=True)
@@ -69,11 +76,16 @@ class PowerLoad(Device):
 
 @dataclass(frozen=True)
 class Capacitor(Device):
-    """It is attached empty. `ohms` is in series, and `leak_siemens` across it."""
+    """`ohms` is in series, and `leak_siemens` across it."""
 
     farads: float
     ohms: float = 0.03
     leak_siemens: float = 0.0
+    #: What it holds as it is attached. None is the cell's voltage.
+    start_v: float | None = 0.0
+
+    def first_state(self, cell_v: float) -> float:
+        return cell_v if self.start_v is None else self.start_v
 
     def draw(self, volts: float, state: float, seconds: float) -> tuple[float, float]:
         held = self.farads + seconds * self.leak_siemens
@@ -116,6 +128,9 @@ class Charger(Device):
             limit_a = self.amps / 10 if self.trickle_a is None else self.trickle_a
         amps = (self.volts - volts) / _CHARGER_OHM
         return (-limit_a, 0.0) if amps > limit_a else (-amps, 1 / _CHARGER_OHM)
+
+    def is_trickling(self, state: float) -> bool:
+        return state == _TRICKLE and self.trickle_below_v > 0
 
     def switched(self, volts: float, state: float) -> float:
         if state == _DONE:

@@ -1,5 +1,6 @@
 """What a scenario may expect of its run, and how each is read and checked."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,10 +44,11 @@ class EventList:
     events: tuple[str, ...]
 
     def check(self, trace: Trace, charge: np.ndarray) -> Verdict:
-        found = tuple(f"{event.action} {event.fault}" for event in trace.events)
-        shown = [*found[: len(self.events) + 2]]
-        if len(shown) < len(found):
-            shown.append(f"and {len(found) - len(shown):,} more")
+        first = trace.events[: len(self.events) + 2]
+        found = tuple(f"{event.action} {event.fault}" for event in first)
+        shown = [*found]
+        if len(shown) < len(trace.events):
+            shown.append(f"and {len(trace.events) - len(shown):,} more")
         expected = ", ".join(self.events) or "no events"
         return Verdict(expected, ", ".join(shown) or "no events", found == self.events)
 
@@ -60,12 +62,8 @@ class EventCount:
     window: Window
 
     def check(self, trace: Trace, charge: np.ndarray) -> Verdict:
-        found = sum(
-            event.action == self.action
-            and self.fault in ("any", event.fault)
-            and self.window.start_us <= event.time_us <= self.window.end_us
-            for event in trace.events
-        )
+        times_us, (start_us, end_us, _) = trace.times_us(self.action, self.fault), self.window
+        found = bisect_right(times_us, end_us) - bisect_left(times_us, start_us)
         count = _span(str(self.least), None if self.most is None else str(self.most))
         met = found >= self.least and (self.most is None or found <= self.most)
         return Verdict(f"{self.action} {self.fault}{self.window.text}: {count}", str(found), met)
@@ -96,7 +94,7 @@ class Measure:
         values = {
             "cell": trace.cell_v,
             "vm": trace.vm_v,
-            "output": trace.cell_v - trace.vm_v,
+            "output": trace.output_v,
             "current": trace.current_a,
             "charge": 100 * charge,
         }[self.name]

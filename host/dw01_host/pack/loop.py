@@ -87,7 +87,7 @@ class Loop:
 
     def _band_of(self, point: Point) -> int:
         open_wires = self.pack.open_wires
-        wires = sum(1 << WIRES.index(wire) for wire in open_wires) if open_wires else 0
+        wires = sum(1 << WIRES.index(wire) for wire in set(open_wires)) if open_wires else 0
         return self._bands.of_counts(*self._counts(point)) << len(WIRES) | wires
 
     def _counts(self, point: Point) -> tuple[int, int, int]:

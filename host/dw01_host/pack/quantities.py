@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass, replace
 
 from dw01_host.logs.model import quoted
+from dw01_host.terminal.report import duration
 
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6}
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.ASCII)
@@ -55,6 +56,22 @@ class Quantity:
                 if unit.startswith(prefix) and unit[len(prefix) :].lower() == known.lower():
                     return factor * scale
         return None
+
+
+def amperes(amps: float) -> str:
+    """Its size, with the prefix that suits it: "143 µA", "20 mA", "1.5 A"."""
+    size = float(f"{abs(amps):.3g}")
+    if size >= 1:
+        return f"{size:g} A"
+    return f"{size * 1e3:.3g} mA" if size >= 1e-3 else f"{round(size * 1e6, 2):g} µA"
+
+
+def span(seconds: float) -> str:
+    """As `duration`, and on up to days."""
+    for unit in ("d", "h", "min"):
+        if seconds >= 3 * _TIME_UNITS[unit]:
+            return f"{seconds / _TIME_UNITS[unit]:.1f} {unit}"
+    return duration(seconds)
 
 
 _TIME_UNITS = {"s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}

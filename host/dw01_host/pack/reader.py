@@ -57,6 +57,7 @@ _CHARGER: Fields = {
 }
 _OHMS: Fields = {"resistance": ("ohms", RESISTANCE)}
 _MIN_V: Fields = {"min_voltage": ("min_v", VOLTAGE.within(0.1))}
+_START_V: Fields = {"voltage": ("start_v", VOLTAGE)}
 _MOTOR: Fields = {
     "stall_current": ("stall_a", CURRENT),
     "running_current": ("running_a", CURRENT),
@@ -67,7 +68,7 @@ _LOADS: dict[str, tuple[Callable[..., devices.Device], Fields, Fields]] = {
     "resistor": (devices.Resistor, _OHMS, {}),
     "current": (devices.CurrentLoad, {"current": ("amps", CURRENT)}, _MIN_V),
     "power": (devices.PowerLoad, {"power": ("watts", POWER)}, _MIN_V),
-    "capacitor": (devices.Capacitor, {"capacitance": ("farads", CAPACITANCE)}, _OHMS),
+    "capacitor": (devices.Capacitor, {"capacitance": ("farads", CAPACITANCE)}, _OHMS | _START_V),
     "motor": (devices.motor, _MOTOR, {}),
     "short": (devices.Short, {}, _OHMS),
 }
@@ -170,14 +171,21 @@ def _read_curve(section: Section) -> Curve:
 
 
 def _read_load(section: Section, duration_us: int) -> Attachment:
-    make, required, optional = _LOADS[section.word("kind", _LOADS)]
-    section.allow("kind", *required, *optional, "at", "until", "period", "on_time")
+    kind = section.word("kind", _LOADS)
+    make, required, optional = _LOADS[kind]
+    switches = ("charged",) if kind == "capacitor" else ()
+    section.allow("kind", *required, *optional, *switches, "at", "until", "period", "on_time")
     section.require(*required)
+    arguments = section.amounts(required | optional)
+    if section.switch("charged"):
+        section.exclusive("charged", "voltage")
+        arguments["start_v"] = None
     try:
-        device = make(**section.amounts(required | optional))
+        device = make(**arguments)
     except ValueError as error:
         raise section.error(str(error)) from None
-    return _read_attachment(section, device, duration_us)
+    what = section.text(*required) if len(required) == 1 else kind
+    return _read_attachment(section, device, what, duration_us)
 
 
 def _read_charger(section: Section, duration_us: int) -> Attachment:
@@ -190,16 +198,19 @@ def _read_charger(section: Section, duration_us: int) -> Attachment:
         raise section.error("must be under current", "end_current")
     if (charger.trickle_a or 0) > charger.amps:
         raise section.error("must not be over current", "trickle_current")
-    return _read_attachment(section, charger, duration_us)
+    return _read_attachment(section, charger, VOLTAGE.show(charger.volts), duration_us)
 
 
-def _read_attachment(section: Section, device: devices.Device, duration_us: int) -> Attachment:
+def _read_attachment(
+    section: Section, device: devices.Device, what: str, duration_us: int
+) -> Attachment:
     period_us, on_us = (section.microseconds(key, PERIOD, 0) for key in ("period", "on_time"))
     if period_us or on_us:
         section.require("period", "on_time")
         if on_us >= period_us:
             raise section.error("must be shorter than period", "on_time")
-    return Attachment(device, *_read_span(section, duration_us), period_us, on_us)
+    name = f"{section.label} ({what.strip()[:20]})"
+    return Attachment(device, *_read_span(section, duration_us), period_us, on_us, name)
 
 
 def _read_open_wire(section: Section, duration_us: int) -> OpenWire:

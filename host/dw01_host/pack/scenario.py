@@ -30,15 +30,23 @@ class Attachment:
     until_us: int | None = None
     period_us: int = 0
     on_us: int = 0
+    #: As a report calls it: "load 1 (10 kohm)".
+    name: str = ""
+
+    def __str__(self) -> str:
+        return self.name or f"the {type(self.device).__name__}"
 
     def starts_us(self, end_us: int) -> range:
         return range(self.at_us, min(self.until_us or end_us, end_us), self.period_us or end_us)
 
-    def changes(self, end_us: int) -> Iterator[Change]:
+    def spans_us(self, end_us: int) -> Iterator[tuple[int, int]]:
         until_us = self.until_us or end_us
         for start_us in self.starts_us(end_us):
+            yield start_us, min(start_us + self.on_us, until_us) if self.period_us else until_us
+
+    def changes(self, end_us: int) -> Iterator[Change]:
+        for start_us, stop_us in self.spans_us(end_us):
             yield start_us, lambda pack: pack.attach(self, self.device)
-            stop_us = min(start_us + self.on_us, until_us) if self.period_us else until_us
             yield stop_us, lambda pack: pack.detach(self)
 
 
@@ -52,7 +60,7 @@ class Temperature:
     ramp_us: int = 0
 
     def changes(self, end_us: int) -> Iterator[Change]:
-        steps = max(ceil(abs(self.to_c - self.from_c) / _RAMP_STEP_C), 1) if self.ramp_us else 1
+        steps = max(min(ceil(abs(self.to_c - self.from_c) / _RAMP_STEP_C), self.ramp_us), 1)
         for step in range(1, steps + 1):
             degrees = self.from_c + (self.to_c - self.from_c) * step / steps
             yield self.at_us + self.ramp_us * step // steps, _set_temperature(degrees)
@@ -96,6 +104,10 @@ class Scenario:
     cure: Cure | None = None
     title: str = ""
     about: str = ""
+
+    @property
+    def attachments(self) -> list[Attachment]:
+        return [each for each in self.timeline if isinstance(each, Attachment)]
 
     def make_pack(self, settings: dict) -> Pack:
         circuit = {"fet_ohm": settings["fet_mohm"] / 1000} | self.circuit

@@ -1,8 +1,8 @@
 """Run a scenario against the firmware, and judge what it expected."""
 
-from array import array
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
@@ -15,16 +15,18 @@ from dw01.board import SUPPLY_MIN_MV, WAKE_MV
 from dw01.service.supply import REBOUND_MS
 from dw01_host.engines import Event, Pins, open_board
 from dw01_host.errors import Dw01Error
-from dw01_host.trace import INSTANT_US, Trace
+from dw01_host.trace import INSTANT_US, Trace, remedy
 
 from . import MAX_STEPS
+from .chatter import Chatter, find_chatter
 from .circuit import Pack
+from .ending import Ending, ending_of
 from .expectations import Verdict
 from .loop import Loop
 from .reader import load_scenario
-from .scenario import Attachment, Scenario, Temperature
+from .recorder import Recorder, Samples, refuse_endless_switching
+from .scenario import Scenario, Temperature
 
-_STEPS_PER_PULSE = 4  # at the least
 _SUPPLY_DIP_US = 2000  # longer than a short lasts
 
 
@@ -37,6 +39,9 @@ class Simulation:
     charge: NDArray
     #: When a pin crossed any of the rules' levels.
     crossings_us: list[int]
+    samples: Samples | None = None
+    ending: Ending = field(default_factory=Ending)
+    max_steps: int = MAX_STEPS
 
     @property
     def events(self) -> list[Event]:
@@ -48,7 +53,19 @@ class Simulation:
         cure = self.scenario.cure
         return cure is not None and cure.choices.items() <= self.trace.settings.items()
 
-    @property
+    @cached_property
+    def chatter(self) -> list[Chatter]:
+        return find_chatter(self.scenario, self.trace, self.samples) if self.samples else []
+
+    def remedies(self, budget_s: float = remedy.BUDGET_S) -> list[remedy.Advice]:
+        """What would let each current trip pass. It runs the scenario again, many times."""
+
+        def run(settings: dict, watch: remedy.Watch) -> None:
+            _run(self.scenario, settings, "host", self.max_steps, lambda _, events: watch(events))
+
+        return remedy.advise(self.trace.settings, self.trace.events, run, budget_s)
+
+    @cached_property
     def verdicts(self) -> list[Verdict]:
         source = self.scenario.cure if self.scenario.cure and self.cured else self.scenario
         return [each.check(self.trace, self.charge) for each in source.expectations]
@@ -106,15 +123,29 @@ def simulate(
         choices = schema.merge(choices, scenario.cure.choices)
     changes = ({"part": part} if part else {}) | dict(settings or {})
     resolved = schema.resolve(schema.merge(choices, changes))
-    _refuse_endless_pulses(scenario, max_steps)
+    refuse_endless_switching(scenario, max_steps)
 
+    def report(time_us: int, _events: list[Event]) -> None:
+        if progress:
+            progress(time_us, scenario.duration_us)
+
+    return _run(scenario, resolved, engine, max_steps, report)
+
+
+def _run(
+    scenario: Scenario,
+    resolved: dict,
+    engine: str,
+    max_steps: int,
+    report: Callable[[int, list[Event]], None],
+) -> Simulation:
     pack, end_us = scenario.make_pack(resolved), scenario.duration_us
     for time_us, change in scenario.changes():
         if time_us:
             break
         change(pack)
     with open_board(engine, resolved, _pins_for_boot(pack, resolved)) as board:
-        recorder = _Recorder(scenario, board.events, max_steps, progress)
+        recorder = Recorder(scenario, board.events, max_steps, report)
         loop = Loop(board, pack, recorder.add)
         for time_us, together in groupby(scenario.changes(), key=lambda change: change[0]):
             if time_us >= end_us:
@@ -125,20 +156,25 @@ def simulate(
                     change(pack)
         loop.run_until(end_us)
         board.finish()
+        report(end_us, board.events)
+        ending = ending_of(board, pack)
 
-    time_us, cell_v, vm_v, current_a, temperature_c, charge = recorder.columns()
+    samples = recorder.samples()
     heated = any(isinstance(each, Temperature) for each in scenario.timeline)
     trace = Trace.from_board(
         board,
-        time_us,
-        cell_v,
-        vm_v,
-        current_a,
-        temperature_c if heated else None,
+        samples.time_us,
+        samples.cell_v,
+        samples.vm_v,
+        samples.current_a,
+        samples.temperature_c if heated else None,
         title=scenario.title or Path(scenario.name).name,
         held=False,
     )
-    return Simulation(scenario, engine, _with_exact_events(trace), charge, loop.crossings_us)
+    trace = _with_exact_events(trace)
+    return Simulation(
+        scenario, engine, trace, samples.charge, loop.crossings_us, samples, ending, max_steps
+    )
 
 
 def _pins_for_boot(pack: Pack, settings: dict) -> Pins:
@@ -159,54 +195,3 @@ def _with_exact_events(trace: Trace) -> Trace:
     cell_v, vm_v = (np.interp(before_us, trace.time_us, v) for v in (trace.cell_v, trace.vm_v))
     rows = zip(trace.events, cell_v.tolist(), vm_v.tolist(), strict=True)
     return replace(trace, events=[replace(event, cell_v=c, vm_v=vm) for event, c, vm in rows])
-
-
-def _refuse_endless_pulses(scenario: Scenario, max_steps: int) -> None:
-    attachments = (each for each in scenario.timeline if isinstance(each, Attachment))
-    pulses = sum(len(each.starts_us(scenario.duration_us)) for each in attachments)
-    if pulses * _STEPS_PER_PULSE > max_steps:
-        raise Dw01Error(
-            f"{scenario.name}: {pulses:,} pulses need more than {max_steps:,} steps; "
-            "use their mean current, shorten the run or raise --max-steps"
-        )
-
-
-class _Recorder:
-    """Keeps each step's sample, and ends a run that takes too many."""
-
-    def __init__(
-        self,
-        scenario: Scenario,
-        events: list[Event],
-        max_steps: int,
-        progress: Callable[[int, int], None] | None,
-    ) -> None:
-        self._scenario, self._events = scenario, events
-        self._max_steps, self._progress = max_steps, progress
-        self._values = array("d")
-        self._steps = 0
-
-    def add(self, time_us: int, pack: Pack) -> None:
-        self._values.extend((time_us, *pack.point, pack.temperature_c, pack.state.charge))
-        self._steps += 1
-        if self._progress and self._steps % 64 == 0:
-            self._progress(time_us, self._scenario.duration_us)
-        if self._steps > self._max_steps:
-            raise Dw01Error(self._refusal(time_us))
-
-    def columns(self) -> NDArray:
-        return np.array(self._values).reshape(self._steps, -1).T
-
-    def _refusal(self, time_us: int) -> str:
-        trips = [event for event in self._events if event.action == "trip"]
-        chatter = ""
-        if len(trips) > 1:
-            chatter = (
-                f", after {len(trips):,} trips since {trips[0].time_s:.6g} s"
-                f" (the last is {trips[-1].fault})"
-            )
-        return (
-            f"{self._scenario.name}: {self._max_steps:,} steps reached only {time_us / 1e6:.6g} s "
-            f"of {self._scenario.duration_us / 1e6:.6g} s{chatter}; "
-            "shorten the run or raise --max-steps"
-        )

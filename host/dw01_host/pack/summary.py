@@ -1,19 +1,27 @@
 """A simulation's report, as JSON and as text."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import click
+import numpy as np
 
 from dw01_host.engines import Event
 from dw01_host.terminal.report import duration, on_off, print_table, printable
+from dw01_host.trace.remedy import Advice
 
+from .quantities import amperes
 from .simulator import Simulation
 
 _FIRST_ROWS, _LAST_ROWS = 20, 6
+_LEAST_SAG_V = 1e-6
+_MOST_VERDICTS = 50
+_MOST_CHATTERS = 10
+_MOST_CHARACTERS = 10_000
 
 
-def as_json(run: Simulation) -> dict[str, Any]:
+def as_json(run: Simulation, remedies: Sequence[Advice] = ()) -> dict[str, Any]:
     trace, cure = run.trace, run.scenario.cure
     assert trace.current_a is not None
     return {
@@ -27,7 +35,12 @@ def as_json(run: Simulation) -> dict[str, Any]:
         "max_cell_v": _tidy(trace.cell_v.max()),
         "min_current_a": _tidy(trace.current_a.min()),
         "max_current_a": _tidy(trace.current_a.max()),
+        "min_output_v": _tidy(trace.output_v.min()),
+        "max_output_v": _tidy(trace.output_v.max()),
+        "sag": _sag(run),
         "events": [event.as_json() | _cause(run, event) for event in trace.events],
+        "chatter": [each.as_json() for each in run.chatter],
+        "remedies": [each.as_json() for each in remedies],
         "end": {
             "cell_v": _tidy(trace.cell_v[-1]),
             "vm_v": _tidy(trace.vm_v[-1]),
@@ -35,6 +48,9 @@ def as_json(run: Simulation) -> dict[str, Any]:
             "charge_percent": _tidy(100 * run.charge[-1]),
             "charge_on": bool(trace.output("charge_on")[1][-1]),
             "discharge_on": bool(trace.output("discharge_on")[1][-1]),
+            "output_v": _tidy(trace.output_v[-1]),
+            "why_open": run.ending.why_open,
+            "notes": run.ending.notes,
         },
         "cure": cure and {"settings": cure.choices, "applied": run.cured},
         "expectations": [verdict._asdict() for verdict in run.verdicts],
@@ -43,52 +59,115 @@ def as_json(run: Simulation) -> dict[str, Any]:
     }
 
 
-def print_summary(run: Simulation) -> None:
+def print_summary(run: Simulation, remedies: Sequence[Advice] = ()) -> None:
     scenario, report = run.scenario, as_json(run)
     _say(f"{scenario.title or scenario.name} · {report['part']} on {run.engine}")
     _say(scenario.about)
-    _print_events(report["events"])
-    end = report["end"]
-    _say(
-        f"Cell {report['min_cell_v']:.3f} to {report['max_cell_v']:.3f} V, current "
-        f"{report['min_current_a']:z.3f} to {report['max_current_a']:z.3f} A (charge is positive)."
-    )
-    _say(
-        f"After {report['duration_s']:.10g} s: cell {end['cell_v']:.3f} V, "
-        f"{end['charge_percent']:z.0f}% charged, charge {on_off(end['charge_on'])}, "
-        f"discharge {on_off(end['discharge_on'])}."
-    )
+    _print_events(run, report["events"])
+    for chatter in run.chatter[:_MOST_CHATTERS]:
+        _say(str(chatter))
+    _print_ranges(report)
     for warning in run.warnings:
         _say(f"Warning: {warning}")
-    if run.verdicts:
-        rows = (("met" if met else "NOT MET", text, found) for text, found, met in run.verdicts)
-        print_table(["", "expected", "found"], rows)
+    _print_verdicts(run)
+    for advice in remedies:
+        for line in advice.lines():
+            _say(line)
     if scenario.cure:
         options = " ".join(f"--set {key}={value}" for key, value in scenario.cure.choices.items())
         _say(f"Cured by {options}." if run.cured else f"The cure is {options}; try it with --cure.")
         _say(scenario.cure.about)
+    _print_end(run, report)
 
 
-def _print_events(events: list[dict]) -> None:
+def _print_ranges(report: dict) -> None:
+    _say(
+        f"Cell {report['min_cell_v']:z.3f} to {report['max_cell_v']:.3f} V, current "
+        f"{report['min_current_a']:z.3f} to {report['max_current_a']:z.3f} A (charge is positive)."
+    )
+    text = f"Output {report['min_output_v']:z.3f} to {report['max_output_v']:z.3f} V."
+    if sag := report["sag"]:
+        text += (
+            f" With DO on it sags to {sag['output_v']:z.3f} V at {sag['time_s']:.6g} s, "
+            f"under {amperes(sag['current_a'])}."
+        )
+    _say(text)
+
+
+def _print_verdicts(run: Simulation) -> None:
+    verdicts = run.verdicts
+    if len(verdicts) > _MOST_VERDICTS:
+        missed = [verdict for verdict in verdicts if not verdict.met]
+        _say(f"{len(missed):,} of {len(verdicts):,} expectations are not met; all are in --json.")
+        verdicts = missed[:_MOST_VERDICTS]
+    if verdicts:
+        rows = (("met" if met else "NOT MET", text, found) for text, found, met in verdicts)
+        print_table(["", "expected", "found"], ([cell[:500] for cell in row] for row in rows))
+
+
+def _print_end(run: Simulation, report: dict) -> None:
+    end = report["end"]
+    click.echo()
+    _say(
+        f"After {report['duration_s']:.10g} s: cell {end['cell_v']:z.3f} V, "
+        f"{end['charge_percent']:z.0f}% charged, output {end['output_v']:z.3f} V, "
+        f"charge {on_off(end['charge_on'])}, discharge {on_off(end['discharge_on'])}."
+    )
+    for gate, reasons in run.ending.why_open.items():
+        for reason in reasons:
+            _say(f"The {gate} gate is open: {reason}.")
+    for note in run.ending.notes:
+        _say(note)
+
+
+def _print_events(run: Simulation, events: list[dict]) -> None:
+    """Of a chatter, only the first trip and its release."""
     if not events:
         click.echo("\nNothing tripped.\n")
         return
-    rows = [
-        (
-            f"{event['time_s']:.6f}",
-            event["action"],
-            event["fault"],
-            event["why"] or f"cell {event['cell_v']:.3f} V, VM {event['vm_v']:z.3f} V",
-            "" if event["delay_s"] is None else duration(event["delay_s"]),
-            on_off(event["charge_on"]),
-            on_off(event["discharge_on"]),
-        )
-        for event in events
-    ]
+    rows: list[tuple[str, ...]] = []
+    chatter_of = {trip: each for each in run.chatter for trip in each.trips[1:]}
+    repeating: set[str] = set()
+    for event, fields in zip(run.events, events, strict=True):
+        if event.action == "trip":
+            chatter = chatter_of.get(event)
+            (repeating.add if chatter else repeating.discard)(event.fault)
+            if chatter and event == chatter.spells[0][1]:
+                more = f"{len(chatter.trips) - 1:,} more in --json"
+                rows.append(("...", "chatter", event.fault, more, "", "", ""))
+        if event.fault not in repeating:
+            rows.append(_row(fields))
     hidden = len(rows) - _FIRST_ROWS - _LAST_ROWS
     if hidden > 1:
-        rows[_FIRST_ROWS:-_LAST_ROWS] = [("...", "", "", f"{hidden:,} more in --json", "", "", "")]
+        rows[_FIRST_ROWS:-_LAST_ROWS] = [("...", "", "", "more in --json", "", "", "")]
     print_table([">time s", "action", "fault", "why", ">after", "CO", "DO"], rows)
+
+
+def _row(event: dict) -> tuple[str, ...]:
+    return (
+        f"{event['time_s']:.6f}",
+        event["action"],
+        event["fault"],
+        event["why"] or f"cell {event['cell_v']:.3f} V, VM {event['vm_v']:z.3f} V",
+        "" if event["delay_s"] is None else duration(event["delay_s"]),
+        on_off(event["charge_on"]),
+        on_off(event["discharge_on"]),
+    )
+
+
+def _sag(run: Simulation) -> dict[str, float] | None:
+    """The output's lowest point with DO on, if a load put it there."""
+    samples = run.samples
+    if not samples or not samples.discharge_on.any():
+        return None
+    row = np.where(samples.discharge_on, run.trace.output_v, np.inf).argmin()
+    if samples.vm_v[row] < _LEAST_SAG_V:
+        return None
+    return {
+        "output_v": _tidy(run.trace.output_v[row]),
+        "time_s": _tidy(samples.time_us[row] / 1e6),
+        "current_a": _tidy(samples.current_a[row]),
+    }
 
 
 def _cause(run: Simulation, event: Event) -> dict[str, Any]:
@@ -102,4 +181,5 @@ def _tidy(value: float) -> float:
 
 def _say(text: str) -> None:
     if text.strip():
-        click.echo(textwrap.fill(printable(" ".join(text.split())), 100, break_on_hyphens=False))
+        words = text[:_MOST_CHARACTERS].split()
+        click.echo(textwrap.fill(printable(" ".join(words)), 100, break_on_hyphens=False))

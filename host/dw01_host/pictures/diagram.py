@@ -98,12 +98,12 @@ def _panels(trace: Trace) -> list[_Panel]:
     ]
     if trace.current_a is not None:
         panels.append(_Panel("current_a", "into cell, A", 1.0, 0.01, {}))
-    if trace.temperature_c is not None and not np.isnan(trace.temperature_c).all():
+    if trace.temperature_c is not None:
         keys = ("discharge_max", "charge_max", "charge_min", "discharge_min")
         levels = {key.replace("_", " "): settings[key + "_c"] for key in keys}
         watched = settings["temperature"] == "on"
         panels.append(_Panel("temperature_c", "cell, °C", 1.0, 5, levels if watched else {}))
-    return panels
+    return [panel for panel in panels if not np.isnan(getattr(trace, panel.signal)).all()]
 
 
 def _label_lanes(trace: Trace) -> list[tuple[int, int, str, bool]]:

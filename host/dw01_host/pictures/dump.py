@@ -31,7 +31,7 @@ def dump(trace: Trace, file: TextIO) -> None:
     reals = {
         name: (trace.time_us, getattr(trace, name))
         for name in SIGNALS
-        if getattr(trace, name) is not None
+        if getattr(trace, name) is not None and not np.isnan(getattr(trace, name)).all()
     }
 
     # PulseView makes a sample of every unit of time, so take the largest unit that is exact.

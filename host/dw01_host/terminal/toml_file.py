@@ -63,13 +63,16 @@ class Table:
         _check_limits(text, name)
         return cls(name, text.split("\n"), _parse(text, name))
 
+    @property
+    def label(self) -> str:
+        return f"{self._path} {self._number}" if self._number else self._path
+
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
     def error(self, problem: str, key: str = "") -> Dw01Error:
         line = self._line(key)
-        table = f"{self._path} {self._number}" if self._number else self._path
-        places = [self._file + (f", line {line}" if line else ""), table, key[:50], problem]
+        places = [self._file + (f", line {line}" if line else ""), self.label, key[:50], problem]
         return Dw01Error(": ".join(filter(None, places)))
 
     def require_version(self, version: int) -> None:
@@ -109,6 +112,9 @@ class Table:
         if key in self.values and not 0 <= number <= 10**9:
             raise self.error("must be from 0 to 1000000000", key)
         return number
+
+    def switch(self, key: str) -> bool:
+        return self._typed(key, bool, "true or false, without quotes", False)
 
     def items(self, key: str) -> list:
         return self._typed(key, list, "a list in [brackets]", [])

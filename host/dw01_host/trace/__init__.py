@@ -82,6 +82,11 @@ class Trace:
             held,
         )
 
+    @cached_property
+    def output_v(self) -> NDArray:
+        """What the pack's terminals give."""
+        return self.cell_v - self.vm_v
+
     @property
     def span_us(self) -> tuple[int, int]:
         """From the first sample or event to the last."""
@@ -90,6 +95,15 @@ class Trace:
 
     def output(self, name: str) -> tuple[NDArray, NDArray]:
         """The times at which a field of `Outputs` changed, from the start on, and its values."""
+        if name not in self._outputs:
+            self._outputs[name] = self._find_output(name)
+        return self._outputs[name]
+
+    def times_us(self, action: str, fault: str) -> list[int]:
+        """Of these events, in order. The fault may be "any"."""
+        return self._times_by_kind_us.get((action, fault), [])
+
+    def _find_output(self, name: str) -> tuple[NDArray, NDArray]:
         if self.edges:
             first = False
             changes = [(edge.time_us, getattr(edge.outputs, name)) for edge in self.edges]
@@ -140,6 +154,18 @@ class Trace:
 
     def _index_before(self, time_us: int) -> int:
         return max(int(np.searchsorted(self.time_us, time_us)) - 1, 0)
+
+    @cached_property
+    def _outputs(self) -> dict[str, tuple[NDArray, NDArray]]:
+        return {}
+
+    @cached_property
+    def _times_by_kind_us(self) -> dict[tuple[str, str], list[int]]:
+        found: dict[tuple[str, str], list[int]] = {}
+        for event in sorted(self.events, key=lambda each: each.time_us):
+            for fault in (event.fault, "any"):
+                found.setdefault((event.action, fault), []).append(event.time_us)
+        return found
 
     @cached_property
     def _event_times_us(self) -> list[int]:
