@@ -19,6 +19,7 @@ from dw01_host.pack.simulator import simulate
         ("short_mv = 0x" + "f" * 100_000, "line 2: a number or key may have at most 200"),
         ("x = " + '"\\' * 200_000, "not valid TOML"),
         ("part \uff1d 'dw01b'", "it has U+FF1D FULLWIDTH EQUALS SIGN"),
+        ("```toml", "delete the lines of ```"),
         ("part = dw01b", "a word goes in quotes"),
         ("fet_mohm = 4,5", "write a decimal point"),
         ("x = 2 s", "a value with a unit goes in quotes"),
@@ -44,6 +45,11 @@ def test_limits_and_spaces_leave_free_text_alone():
 def test_a_pasted_space_is_a_space(tmp_path, space):
     (tmp_path / "a.toml").write_text("[settings] \n fet_mohm = 40 ".replace(" ", space), "utf-8")
     assert settings_file.load(tmp_path / "a.toml") == {"fet_mohm": 40}
+
+
+def test_a_quoted_version_and_wide_letters_are_read():
+    text = 'version = "1"\nduration = "1 s"\nopen_wire = {wire = "\uff56\uff4d"}'
+    assert parse_scenario(text.encode()).timeline[0].wire == "vm"
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from textwrap import shorten
 
 import click
 
@@ -89,7 +90,8 @@ def command(
     missed = [verdict for verdict in run.verdicts if not verdict.met]
     if missed:
         more = f" (and {len(missed) - 1} more not met)" if len(missed) > 1 else ""
-        raise Dw01Error(f"{source}: expected {missed[0].expected}; found {missed[0].found}{more}")
+        expected, found = (shorten(text, 300, placeholder=" ...") for text in missed[0][:2])
+        raise Dw01Error(f"{source}: expected {expected}; found {found}{more}")
 
 
 def _list(as_json: bool) -> None:

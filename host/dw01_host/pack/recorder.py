@@ -78,21 +78,21 @@ class Recorder:
             self._reported_steps, self._reported_events = self._steps, len(self._events)
             self._report(time_us, self._events)
         if self._steps > self._max_steps:
-            raise Dw01Error(self._refusal(time_us))
+            raise Dw01Error(self._refusal(time_us, len(pack.devices)))
 
     def samples(self) -> Samples:
         return Samples(*np.array(self._values).reshape(-1, len(Samples._fields)).T)
 
-    def _refusal(self, time_us: int) -> str:
+    def _refusal(self, time_us: int, devices: int) -> str:
         trips = [event for event in self._events if event.action == "trip"]
-        chatter = ""
+        why = f", with {devices:,} devices at once" if _weight(devices) > 1 else ""
         if len(trips) > 1:
-            chatter = (
+            why += (
                 f", after {len(trips):,} trips since {trips[0].time_s:.6g} s"
                 f" (the last is {trips[-1].fault})"
             )
         return (
             f"{self._scenario.name}: {self._max_steps:,} steps reached only {time_us / 1e6:.6g} s "
-            f"of {self._scenario.duration_us / 1e6:.6g} s{chatter}; "
+            f"of {self._scenario.duration_us / 1e6:.6g} s{why}; "
             "shorten the run or raise --max-steps"
         )

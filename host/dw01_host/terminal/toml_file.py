@@ -76,7 +76,7 @@ class Table:
         return Dw01Error(": ".join(filter(None, places)))
 
     def require_version(self, version: int) -> None:
-        if self.count("version", version) != version:
+        if self.values.get("version") != str(version) and self.count("version", version) != version:
             raise self.error(f"this dw01 reads version {version} only", "version")
 
     def allow(self, *keys: str) -> None:
@@ -99,7 +99,7 @@ class Table:
         return self.choose(key, words, self.text(key))
 
     def choose(self, key: str, words: Collection[str], text: str) -> str:
-        word = text.strip().lower()
+        word = unicodedata.normalize("NFKC", text).strip().lower()
         if word not in words:
             raise self.error(f"{quoted(text)} is unknown; {_advice(word, words)}", key)
         return word
@@ -210,6 +210,8 @@ def _parse(text: str, name: str) -> dict:
 
 def _hint(line: str) -> str:
     syntax = _without_free_text(line.partition("#")[0])
+    if line.startswith("```"):
+        return "; delete the lines of ``` that came with it"
     if re.search("[“”„\u2018\u2019]", line):
         return '; use straight quotes, "'
     if re.search(r"=\s*+-?[\d.]++\s*+[^\d\s.,\]}]", syntax):
