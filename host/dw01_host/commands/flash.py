@@ -11,6 +11,8 @@ from click.core import ParameterSource
 from dw01 import schema
 from dw01_host.device.options import link_options, micropython_option
 from dw01_host.errors import Dw01Error
+from dw01_host.image import boards
+from dw01_host.image.choice import board_option, choose_micropython
 from dw01_host.terminal.options import json_option, parse_assignments, part_option, set_option
 from dw01_host.terminal.report import print_json, printable
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 @click.command("flash")
 @part_option
 @set_option
+@board_option
 @link_options
 @click.option(
     "--drive",
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
 def command(
     part: str | None,
     assignments: tuple[str, ...],
+    board: boards.Board | None,
     port: str | None,
     timeout_s: float,
     drive: Path | None,
@@ -58,9 +62,15 @@ def command(
         and click.get_current_context().get_parameter_source("port") == ParameterSource.COMMANDLINE
     ):
         raise Dw01Error("give --port or --drive, not both")
-    with _connect(None if drive else port, timeout_s, drive, micropython_path) as link:
+    with _connect(None if drive else port, timeout_s, drive, board, micropython_path) as link:
         interpreter = identify(link)
         firmware = firmware_for(interpreter)
+        running = boards.recognise(interpreter.machine)
+        if board and running and board != running:
+            raise Dw01Error(
+                f"the board runs MicroPython for the {running.title}: leave --board out, or hold "
+                "BOOTSEL as you plug it in to change that, which erases its files"
+            )
         _say(f"{link.port.name}: MicroPython {interpreter.version_text}")
         update = Update(link)
         plan = update.plan(firmware, changes)
@@ -78,19 +88,24 @@ def command(
     (print_json if as_json else print_status)(status)
 
 
-def _connect(port: str | None, timeout_s: float, drive: Path | None, image: Path | None) -> Link:
+def _connect(
+    port: str | None,
+    timeout_s: float,
+    drive: Path | None,
+    board: boards.Board | None,
+    image: Path | None,
+) -> Link:
     from dw01_host.device import bootsel, discovery
     from dw01_host.device.interpreter import check_image
     from dw01_host.device.link import Link, reconnect
 
     if not port and (drive := bootsel.find_drive(drive)):
-        from dw01_host.image.micropython_image import find_image, read_image
-
-        image = image or find_image()
-        micropython = read_image(image)
-        _say(f"{drive}: copying MicroPython {check_image(micropython, image)}")
-        return reconnect(bootsel.install_micropython(drive, micropython), timeout_s)
+        chosen = choose_micropython(board, image, "it erases every file")
+        version = check_image(chosen.image, chosen.path)
+        _say(f"{drive}: copying MicroPython {version} for the {chosen.title}")
+        return reconnect(bootsel.install_micropython(drive, chosen.image), timeout_s)
     if not port and not discovery.pico_ports():
+        discovery.refuse_pico_2()
         raise Dw01Error(
             "no Pico found: plug it in with a data cable; for a new one hold BOOTSEL as you do, "
             "and mount its RPI-RP2 drive"

@@ -15,6 +15,7 @@ _POLL_S = 0.2
 
 def find_drive(named: Path | None) -> Path | None:
     if named:
+        discovery.refuse_pico_2(named)
         if not discovery.is_bootsel_drive(named):
             raise Dw01Error(f"{named} is not the RPI-RP2 drive of a Pico in BOOTSEL mode")
         return named

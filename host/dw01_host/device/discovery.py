@@ -1,5 +1,6 @@
 """Finding a Pico by its USB identity. Nothing here opens a port or writes to a drive."""
 
+import contextlib
 import re
 import string
 import sys
@@ -9,11 +10,12 @@ from typing import NamedTuple
 from serial.tools import list_ports
 
 from dw01_host.errors import Dw01Error
+from dw01_host.image.boards import NO_PICO_2
 
 _RASPBERRY_PI_VID = 0x2E8A
 _MICROPYTHON_PID = 0x0005
 _BOOTSEL_INFO_FILE = "INFO_UF2.TXT"
-_BOOTSEL_BOARD_ID = "Board-ID: RPI-RP2"
+_RP2040_ID, _RP2350_ID = "RPI-RP2", "RP2350"
 
 NO_BOARD = (
     "no Pico with MicroPython found: plug one in with a data cable, name it with --port, "
@@ -48,6 +50,7 @@ def find_port(named: str | None) -> Port:
         return ports[0]
     if bootsel_drives():
         raise Dw01Error("the Pico is in BOOTSEL mode and runs nothing: run `dw01 flash`")
+    refuse_pico_2()
     raise Dw01Error(NO_BOARD)
 
 
@@ -66,18 +69,35 @@ def bootsel_drives() -> list[Path]:
 
 
 def is_bootsel_drive(drive: Path) -> bool:
-    try:
-        info = (drive / _BOOTSEL_INFO_FILE).read_text("ascii", "replace")
-    except OSError:
-        return False
-    return _BOOTSEL_BOARD_ID in info.splitlines()
+    return _board_id(drive) == _RP2040_ID
+
+
+def refuse_pico_2(drive: Path | None = None) -> None:
+    """Raise if this drive, or by default any, is that of a Pico 2 in BOOTSEL mode."""
+    drives = [drive] if drive else _mount_points()
+    if any(_board_id(each).startswith(_RP2350_ID) for each in drives):
+        raise Dw01Error(NO_PICO_2)
+
+
+def _board_id(drive: Path) -> str:
+    info = drive / _BOOTSEL_INFO_FILE
+    with contextlib.suppress(OSError):
+        if info.is_file():
+            with info.open(encoding="ascii", errors="replace") as file:
+                if found := re.search(r"^Board-ID: (.*)", file.read(1024), re.MULTILINE):
+                    return found[1]
+    return ""
 
 
 def _mount_points() -> list[Path]:
     if sys.platform == "win32":
         return [Path(f"{letter}:\\") for letter in string.ascii_uppercase[2:]]
     if sys.platform == "darwin":
-        return sorted(Path("/Volumes").glob("RPI-RP2*"))
+        return sorted(
+            drive
+            for name in (_RP2040_ID, _RP2350_ID)
+            for drive in Path("/Volumes").glob(name + "*")
+        )
     try:
         return fat_mounts(Path("/proc/mounts").read_text("utf-8", "surrogateescape"))
     except OSError:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dw01_host.errors import Dw01Error
-from dw01_host.image import build, uf2
+from dw01_host.image import boards, build, uf2
 
 from .link import Link
 
@@ -36,6 +36,8 @@ def identify(link: Link) -> Interpreter:
 def firmware_for(interpreter: Interpreter) -> dict[str, bytes]:
     """The files that this MicroPython can run, or an error that says what to do."""
     native = not interpreter.is_virtual
+    if "RP2350" in interpreter.machine:
+        raise Dw01Error(boards.NO_PICO_2)
     # Old versions name only their port.
     if native and "RP2040" not in interpreter.machine and interpreter.machine != "rp2":
         raise Dw01Error(f"the board is a {interpreter.machine}: the firmware needs an RP2040 Pico")
@@ -56,7 +58,7 @@ def firmware_for(interpreter: Interpreter) -> dict[str, bytes]:
 def check_image(image: bytes, path: Path) -> str:
     """The version of MicroPython in a UF2, if it is new enough."""
     banner = _BANNER.search(uf2.to_flash(uf2.decode(image)))
-    advice = f"name the RPI_PICO build of {_OLDEST} or later"
+    advice = f"name a build of {_OLDEST} or later"
     if not banner:
         raise Dw01Error(f"{path} is not MicroPython: {advice}")
     version = banner[1].decode()

@@ -4,11 +4,14 @@ import struct
 
 from dw01_host.errors import Dw01Error
 
+from .boards import NO_PICO_2
+
 FLASH_START = 0x10000000
 FLASH_BYTES = 2 * 1024 * 1024
 SECTOR_BYTES = 4096
 PAGE_BYTES = 256
 RP2040_FAMILY = 0xE48BFF56
+_RP2350_FAMILIES = range(0xE48BFF57, 0xE48BFF5C)
 
 # Two magic numbers, flags, address, size, number, count, family, payload, a last magic number.
 _BLOCK = struct.Struct("<8I476sI")
@@ -33,7 +36,8 @@ def decode(data: bytes, name: str = "the image") -> dict[int, bytes]:
         if flags & _NOT_FOR_FLASH:
             continue
         if not flags & _HAS_FAMILY or family != RP2040_FAMILY:
-            raise Dw01Error(f"{name} is not for the RP2040")
+            why = f"; {NO_PICO_2}" if family in _RP2350_FAMILIES else ""
+            raise Dw01Error(f"{name} is not for the RP2040{why}")
         if size != PAGE_BYTES or address % size or not 0 <= address - FLASH_START < FLASH_BYTES:
             raise Dw01Error(f"{name} has a block at {address:#x} that is no page of a Pico's flash")
         pages[address] = payload[:size]

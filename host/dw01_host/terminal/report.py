@@ -21,6 +21,11 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
+def warn(text: str) -> None:
+    """On standard error, so that it stays out of JSON and CSV."""
+    click.echo(f"warning: {printable(text)}", err=True)
+
+
 def print_json(value: object) -> None:
     click.echo(json.dumps(value, indent=2, allow_nan=False))
 
