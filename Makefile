@@ -4,9 +4,10 @@ BIN := .venv/bin
 READY := .venv/ready
 TOOLS := .venv/tools-ready
 STUBS := .venv/typings/ready
+OLDEST := build/oldest
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint flash circuit bench prove mutate clean
+.PHONY: run test lint flash dist oldest circuit bench prove mutate clean
 
 run: $(READY)
 	$(BIN)/dw01 demo
@@ -26,6 +27,15 @@ lint: $(STUBS)
 # make flash ARGS="--part dw01az --set fet_mohm=40"
 flash: $(READY)
 	$(BIN)/dw01 flash $(ARGS)
+
+# ARGS are the settings that the mip package gives a new board.
+dist: $(TOOLS)
+	$(BIN)/python -m build --wheel --no-isolation
+	$(BIN)/dw01 build --mip dist/mip $(ARGS)
+
+# Each library once, at its lower bound. ARGS=tests/logs runs those tests there instead.
+oldest: $(OLDEST)/ready
+	$(OLDEST)/bin/pytest -q --disable-warnings $(or $(ARGS),tests/device/each_library.py)
 
 circuit: $(TOOLS)
 	$(BIN)/python -m hardware $(ARGS)
@@ -53,13 +63,22 @@ clean:
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed" if sys.version_info < (3, 11) else 0)'
-	$(PYTHON) -m venv .venv
-	$(PIP) --editable '.[micropython,pico]'
-	touch $@
+	@echo "Installing dw01 and its libraries in .venv: about 300 MB and a minute or two, once."
+	@$(PYTHON) -m venv .venv
+	@$(PIP) --editable '.[micropython,pico]'
+	@touch $@
 
 $(TOOLS): $(READY)
-	$(PIP) --editable '.[hardware,dev]'
-	touch $@
+	@echo "Adding the tools for tests and the circuit to .venv, once."
+	@$(PIP) --editable '.[hardware,dev]'
+	@touch $@
+
+$(OLDEST)/ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\([^,"]*\).*/\1==\2/p' $< > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/pip install --quiet --disable-pip-version-check --no-compile \
+		--constraint $(OLDEST)/bounds.txt --editable '.[micropython]' hypothesis pytest
+	@touch $@
 
 # Apart from site-packages, where MicroPython's `time` and `os` would hide CPython's.
 $(STUBS): $(TOOLS)

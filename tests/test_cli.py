@@ -100,7 +100,12 @@ def test_build_keeps_someones_own_boot_py(dw01, tmp_path):
         (["conform", "--set", "fet\x1b[2J=1"], "unknown setting"),
         (["parts", "--set", "overcharge_mv=4.2"], "overcharge_mv"),
         (["build"], "DIR"),
-        (["flush"], "flush"),
+        (["flush"], "'flush'. Did you mean flash?"),
+        (["STAUTS"], "Did you mean status?"),
+        (["rep"], "Did you mean replay or repl?"),
+        (["xyzzy"], "'xyzzy'. See `dw01 --help`"),
+        (["image", "a.uf2", "--board", "Pico 2 W"], "Pico 2 (RP2350) is not supported"),
+        (["image", "a.uf2", "--board", "uno"], "pico or pico-w, not 'uno'"),
     ],
 )
 def test_a_mistake_is_one_line_that_names_it(dw01, arguments, named):
@@ -126,12 +131,23 @@ def test_help_imports_no_heavy_library():
 
 
 @pytest.mark.parametrize(
-    ("typed", "offered"), [("dw01 rep", "replay"), ("dw01 build --set reco", "recovery=charger")]
+    ("words", "offered"),
+    [
+        ("rep", ["replay", "repl"]),
+        ("build --set reco", ["recovery=auto", "recovery=charger"]),
+        ("build --set fet", ["fet_mohm="]),
+        ("build --set recovery = c", ["charger"]),  # as bash splits it
+        ("build --set recovery =", ["auto", "charger"]),
+        ("config set fet_mohm = 40 short_d", ["short_delay_us="]),
+        ("config reset short_d", ["short_delay_us"]),
+        ("simulate --set fet_mohm = 40 inr", ["inrush"]),
+        ("flash --board pico-", ["pico-w"]),
+    ],
 )
-def test_the_shell_completes_commands_and_settings(capsys, monkeypatch, typed, offered):
+def test_bash_completes_commands_settings_and_scenarios(capsys, monkeypatch, words, offered):
     monkeypatch.setenv("_DW01_COMPLETE", "bash_complete")
-    monkeypatch.setenv("COMP_WORDS", typed)
-    monkeypatch.setenv("COMP_CWORD", str(typed.count(" ")))
+    monkeypatch.setenv("COMP_WORDS", f"dw01 {words}")
+    monkeypatch.setenv("COMP_CWORD", str(len(words.split())))
     with pytest.raises(SystemExit):
         main([])
-    assert f"plain,{offered}" in capsys.readouterr().out.splitlines()
+    assert capsys.readouterr().out.split() == [f"plain,{each}" for each in offered]

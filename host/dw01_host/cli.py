@@ -1,14 +1,17 @@
 """The `dw01` command: one table of commands, each imported only when it is run."""
 
+import difflib
 import importlib
 import io
 import sys
 
 import click
+from click.shell_completion import CompletionItem
 
 from dw01.schema import SettingsError
 from dw01.version import VERSION
 from dw01_host.errors import Dw01Error
+from dw01_host.terminal import completion  # noqa: F401 (it mends completion in bash)
 from dw01_host.terminal.report import printable
 
 # Each is `command` in the module of that name in dw01_host.commands.
@@ -61,6 +64,24 @@ class _LazyGroup(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         return importlib.import_module(f"dw01_host.commands.{cmd_name}").command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> tuple:
+        name = args[0]
+        if not (name in _COMMANDS or name.startswith("-") or ctx.resilient_parsing):
+            begun = [each for each in _COMMANDS if name and each.startswith(name.lower())]
+            nearest = begun or difflib.get_close_matches(name.lower(), _COMMANDS, n=1)
+            advice = f"Did you mean {' or '.join(nearest)}?" if nearest else "See `dw01 --help`."
+            raise click.UsageError(f"No such command {name!r}. {advice}")
+        return super().resolve_command(ctx, args)
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        """From the table: click's own would import every command for its line of help."""
+        return [
+            CompletionItem(name, help=summary)
+            for section in SECTIONS.values()
+            for name, summary in section.items()
+            if name.startswith(incomplete)
+        ] + click.Command.shell_complete(self, ctx, incomplete)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, section in SECTIONS.items():

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 import serial
+from device.images import fake_micropython
 
 from dw01_host.device import discovery
 from dw01_host.device.interpreter import Interpreter, firmware_for
@@ -25,10 +26,6 @@ ARMV6M_MPY_6_3 = 0x1306
 
 def usb(name, vid=0x2E8A, pid=0x0005, serial_number="E660"):
     return SimpleNamespace(device=name, vid=vid, pid=pid, serial_number=serial_number)
-
-
-def fake_micropython(version="1.28.0"):
-    return uf2.encode(uf2.to_pages(uf2.FLASH_START, f"MicroPython v{version} on".encode()))
 
 
 @pytest.fixture
@@ -132,7 +129,8 @@ def test_a_micropython_that_cannot_load_the_build_is_refused():
         ((1, 17, 0), "rp2", 0, "1.17.0 is older"),
         ((2, 0, 0), PICO, 0x1007, "cannot load"),
         ((1, 28, 0), PICO, 0x0306, "cannot load"),
-        ((1, 28, 0), "Raspberry Pi Pico2 with RP2350", 0x1F06, "needs an RP2040"),
+        ((1, 28, 0), "Raspberry Pi Pico2 with RP2350", 0x1F06, "Pico 2 .* not supported"),
+        ((1, 28, 0), "ESP32 module with ESP32", 0x2B06, "needs an RP2040"),
     ]:
         with pytest.raises(Dw01Error, match=cause):
             firmware_for(Interpreter(version, machine, mpy, False))

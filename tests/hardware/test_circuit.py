@@ -113,7 +113,7 @@ def test_every_net_joins_pins_that_exist():
 
 @pytest.fixture(scope="module")
 def export():
-    pytest.importorskip("schemdraw", reason="needs pico-dw01[hardware]")
+    pytest.importorskip("schemdraw", reason="needs the hardware extra")
     from hardware import export
 
     return export

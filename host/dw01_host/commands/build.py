@@ -11,13 +11,17 @@ from dw01_host.terminal import options, report
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 @options.part_option
 @options.set_option
+@click.option("--mip", is_flag=True, help="Write them as a package for `mpremote mip install`.")
 @options.json_option
-def command(folder: Path, part: str | None, assignments: tuple[str, ...], as_json: bool) -> None:
+def command(
+    folder: Path, part: str | None, assignments: tuple[str, ...], mip: bool, as_json: bool
+) -> None:
     """Write into DIR exactly the files that go on the Pico's file system."""
     from dw01_host.image.build import board_files, write_build
+    from dw01_host.image.mip import write_package
 
     files = board_files(options.choices_from(part, assignments))
-    write_build(folder, files)
+    (write_package if mip else write_build)(folder, files)
     sizes = {path: len(data) for path, data in files.items()}
     if as_json:
         report.print_json({"folder": str(folder), "files": sizes})

@@ -6,6 +6,7 @@ import click
 
 from dw01_host.device.options import link_options
 from dw01_host.errors import Dw01Error
+from dw01_host.terminal import completion
 from dw01_host.terminal.options import json_option, parse_assignments, part_option, set_option
 from dw01_host.terminal.report import print_json, print_table, printable
 
@@ -22,7 +23,7 @@ Actions:
 @click.argument(
     "action", type=click.Choice(["show", "set", "reset", "export", "import"]), required=False
 )
-@click.argument("words", metavar="[ARGUMENTS]...", nargs=-1)
+@click.argument("words", metavar="[ARGUMENTS]...", nargs=-1, shell_complete=completion.config_words)
 @part_option
 @set_option
 @link_options

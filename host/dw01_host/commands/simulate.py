@@ -9,7 +9,7 @@ import click
 from dw01_host.errors import Dw01Error
 from dw01_host.pack import MAX_STEPS
 from dw01_host.pictures import plot_option, vcd_option, write_plot, write_vcd
-from dw01_host.terminal import options
+from dw01_host.terminal import completion, options
 from dw01_host.terminal.report import print_json, print_table, progress_bar
 
 _EXAMPLES = """\b
@@ -23,7 +23,7 @@ Examples:
 
 
 @click.command("simulate", epilog=_EXAMPLES)
-@click.argument("source", metavar="SCENARIO", required=False)
+@click.argument("source", metavar="SCENARIO", required=False, shell_complete=completion.scenarios)
 @click.option("--list", "list_shipped", is_flag=True, help="List the shipped scenarios.")
 @click.option("--show", is_flag=True, help="Print the scenario's file, to start your own from.")
 @click.option("--cure", is_flag=True, help="Apply the settings of the scenario's [cure].")

@@ -9,6 +9,7 @@ from pathlib import Path
 import dw01
 from dw01.storage import store
 from dw01_host.errors import Dw01Error
+from dw01_host.image import mpy
 
 # The tick's modules are compiled to machine code; the rest stays bytecode, which is smaller.
 NATIVE_MODULES = frozenset({"ring", "rules", "scale", "tick"})
@@ -77,5 +78,6 @@ def compile_module(source: Path, native: bool) -> bytes:
         if process.returncode:
             raise Dw01Error(f"mpy-cross failed on {source.name}: {' '.join(errors.split())}")
         code = output.read_bytes()
+    mpy.check_header(code, MPY_VERSION, MPY_SUB_VERSION, MPY_ARCH_ARMV6M)
     # The board's loader checks this before it runs the file; MicroPython ignores it.
     return code + zlib.crc32(code).to_bytes(4, "little")

@@ -3,21 +3,13 @@
 from collections.abc import Iterable
 
 import click
-from click.shell_completion import CompletionItem
 
 from dw01 import schema
 from dw01_host.errors import Dw01Error
 
+from . import completion
+
 PARTS = schema.WORDS["part"]
-
-
-def _complete_setting(
-    _context: click.Context, _option: click.Parameter, typed: str
-) -> list[CompletionItem]:
-    words = [f"{key}={word}" for key, row in schema.WORDS.items() for word in row]
-    numbers = [f"{key}=" for key in schema.NUMBERS]
-    return [CompletionItem(each) for each in words + numbers if each.startswith(typed)]
-
 
 part_option = click.option(
     "--part",
@@ -34,7 +26,7 @@ set_option = click.option(
     "assignments",
     metavar="KEY=VALUE",
     multiple=True,
-    shell_complete=_complete_setting,
+    shell_complete=completion.assignments,
     help="Change a setting; repeatable.",
 )
 engine_option = click.option(

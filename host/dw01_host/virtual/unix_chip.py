@@ -21,7 +21,7 @@ from pathlib import Path
 
 import dw01
 from dw01_host.engines.micropython import lay_out_mocks
-from dw01_host.errors import Dw01Error
+from dw01_host.errors import Dw01Error, missing_extra
 from dw01_host.image import micropython_image
 
 from . import launcher
@@ -50,7 +50,7 @@ class UnixChip:
     def __init__(self, folder: Path, files: Callable[[], dict[str, bytes]]) -> None:
         """`files()` fill a new flash; one that `folder` already has is used as it is."""
         if not importlib.util.find_spec("micropython_unix"):
-            raise Dw01Error("MicroPython is not installed: pip install 'pico-dw01[micropython]'")
+            raise missing_extra("MicroPython", "micropython")
         self._flash = folder / "littlefs.bin"
         self.is_new = not self._flash.exists()
         if self.is_new:

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from dw01_host.errors import Dw01Error
+from dw01_host.errors import missing_extra
 
 if not find_spec("rp2040py"):
-    raise Dw01Error("the emulated Pico is not installed: pip install 'pico-dw01[pico]'")
+    raise missing_extra("the emulated Pico", "pico")
