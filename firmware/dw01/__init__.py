@@ -9,20 +9,27 @@ if sys.implementation.name != "micropython":
     from . import moved  # noqa: F401
 
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    Callback = Callable[[Any], object] | None
+
+
 def _console(name: str, *arguments: object) -> None:
-    _call("interface.console", name, arguments)
+    _call("interface.console", name, *arguments)
 
 
-def _call(module: str, name: str, arguments: tuple) -> None:
-    def call() -> None:
-        getattr(__import__("dw01." + module, None, None, (name,)), name)(*arguments)
+def _call(module: str, name: str, *arguments: object) -> "Any":
+    def call() -> object:
+        return getattr(__import__("dw01." + module, None, None, (name,)), name)(*arguments)
 
     loader = sys.modules.get("dw01.loader")  # only boot.py brings it in
-    if loader:
-        with loader.Loader():
-            call()
-    else:
-        call()
+    if not loader:
+        return call()
+    with loader.Loader():
+        return call()
 
 
 def status() -> None:
@@ -77,4 +84,45 @@ def help() -> None:
 
 def reply(request: str) -> None:
     """For programs: `remote.reply`, leaving nothing on the heap."""
-    _call("remote", "reply", (request,))
+    _call("remote", "reply", request)
+
+
+def attend(patience_ms: int, restart: bool) -> None:
+    """For the host: answer from the prompt until it leaves, and then perhaps restart main.py."""
+    _call("program.server", "attend", patience_ms, restart)
+
+
+def serve() -> None:
+    """Answer the host's commands beside this program, so that they never interrupt it."""
+    _call("program.server", "serve")
+
+
+def read() -> tuple:
+    """`cell_mv`, `current_ma`, `temperature_dc`, `discharge_on` and `charge_on`, averaged."""
+    loaded = sys.modules.get("dw01.program.reading")
+    return loaded.read() if loaded else _call("program.reading", "read")
+
+
+def on_trip(callback: "Callback") -> None:
+    """Call `callback(event)` after each trip. It has one second. None ends this."""
+    _call("program.alerts", "on", "trip", callback)
+
+
+def on_release(callback: "Callback") -> None:
+    """As `on_trip`, for each release."""
+    _call("program.alerts", "on", "release", callback)
+
+
+def on_low_cell(level_mv: "int | None", callback: "Callback" = None) -> None:
+    """Warn once when the cell has been under this level for a second, or is cut off."""
+    _call("program.alerts", "on_low_cell", level_mv, callback)
+
+
+def on_supply_cut(callback: "Callback") -> None:
+    """As `on_trip`, two seconds before the board cuts its own supply."""
+    _call("program.alerts", "on", "supply_cut", callback)
+
+
+def changes() -> "Any":
+    """All of those events, for `async for` or `await changes.next()`."""
+    return _call("program.alerts", "changes")

@@ -22,9 +22,9 @@ _CRC_OF_A_SOUND_FILE = const(0x2144DF1C)  # of any bytes followed by their own C
 _A_FILE = (0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 _A_FOLDER = (0x4000,) + _A_FILE[1:]
 _ENOENT = const(2)
-_FOLDERS = ("interface", "interrupt", "rp2040", "service", "storage")
+_FOLDERS = ("interface", "interrupt", "program", "rp2040", "service", "storage")
 # The protector runs without these, so their heap goes back to the user.
-_PASSING = "calibration checks console control explain parts presets remote schema"
+_PASSING = "calibration checks console control explain frames parts presets remote schema server"
 
 
 class Loader:

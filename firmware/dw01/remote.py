@@ -189,21 +189,26 @@ def start() -> dict:
 
 
 def reply(request: str) -> None:
-    """Answer `["name", arguments...]` with one line of JSON that has "result" or "error"."""
-    answer: dict = {"protocol": PROTOCOL, "version": VERSION}
+    """Print the `answer` as one line of JSON."""
+    write_json(answer(request), lambda piece: print(piece, end=""))
+    print()
+
+
+def answer(request: str) -> dict:
+    """Do `["name", arguments...]`. The answer has "result" or "error"."""
+    outcome: dict = {"protocol": PROTOCOL, "version": VERSION}
     try:
         name, *arguments = json.loads(request)
         if name not in _REQUESTS:
             raise ValueError(f"firmware {VERSION} does not know the request {name!r}")
-        answer["result"] = globals()[name](*arguments)
+        outcome["result"] = globals()[name](*arguments)
     except (ValueError, NotRunningError) as error:
-        answer["error"] = str(error)
+        outcome["error"] = str(error)
     except (TypeError, AttributeError) as error:
-        answer["error"] = f"the request is malformed: {error}"
+        outcome["error"] = f"the request is malformed: {error}"
     except MemoryError:
-        answer["error"] = "the board's heap is too full to answer"
-    _print_json(answer)
-    print()
+        outcome["error"] = "the board's heap is too full to answer"
+    return outcome
 
 
 _REQUESTS = (
@@ -212,23 +217,23 @@ _REQUESTS = (
 )  # fmt: skip
 
 
-def _print_json(value: object) -> None:
+def write_json(value: object, write: "Callable[[str], object]") -> None:
     """In pieces, since the whole log as one string may not fit the heap."""
     if isinstance(value, dict) and ("result" in value or "events" in value):
         opening = "{"
         for key, item in value.items():
-            print(f'{opening}"{key}": ', end="")
-            _print_json(item)
+            write(f'{opening}"{key}": ')
+            write_json(item, write)
             opening = ", "
-        print("}", end="")
+        write("}")
     elif isinstance(value, list) and value:
         opening = "["
         for item in value:
-            print(opening + json.dumps(item), end="")
+            write(opening + json.dumps(item))
             opening = ", "
-        print("]", end="")
+        write("]")
     else:
-        print(json.dumps(value), end="")
+        write(json.dumps(value))
 
 
 def _protector() -> "Protector":

@@ -32,6 +32,8 @@ class State:
         self.jobs: list[Callable[[int], object]] = []
         # Asked every period before a supply cut, with its reason, until it answers True.
         self.before_cut: Callable[[str], object] | None = None
+        self.server: Any = None  # after `dw01.serve()`
+        self.alerts: Any = None  # once the program has asked for any
 
     clear = __init__
 

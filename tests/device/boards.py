@@ -5,6 +5,8 @@ import subprocess
 import sys
 import time
 
+import serial
+
 from dw01.storage import store
 from dw01_host.device.discovery import Port
 from dw01_host.device.link import reconnect
@@ -65,6 +67,13 @@ class VirtualBoard:
     def run(self, code):
         with self.link() as link:
             return link.run(code).strip()
+
+    def listen(self, ending, count=1):
+        """What the board prints from now, until `ending` has come `count` times."""
+        with serial.Serial(self.port, timeout=60) as port:
+            heard = [port.read_until(ending) for _ in range(count)]
+        assert heard[-1].endswith(ending), heard
+        return b"".join(heard).decode(errors="replace")
 
     def files(self):
         return files_in(self.flash.read_bytes())

@@ -104,7 +104,7 @@ def test_a_port_that_will_not_open_says_why(dw01, silent_device, tmp_path, monke
 def test_a_board_that_is_silent_or_falls_silent_gets_one_line(board, dw01, silent_device):
     assert "does not answer" in dw01.error("flash", "--port", silent_device[0], "--timeout", 0.2)
     with board.link() as link:
-        link._transport.serial.timeout = 0.2
+        link.timeout_s = 0.2
         board.process.send_signal(signal.SIGSTOP)
         try:
             with pytest.raises(Dw01Error, match="does not answer"):

@@ -5,8 +5,7 @@ import os
 
 import pytest
 import serial
-from device.boards import firmware, wait_until
-from mpremote.transport_serial import SerialTransport
+from device.boards import wait_until
 
 
 def gates(meter):
@@ -115,19 +114,6 @@ def test_a_folder_keeps_the_flash(start_board, dw01):
     assert dw01.json("config")["choices"] == {"part": "ace-dw01", "fet_mohm": 33}
 
 
-def test_commands_start_main_py_again(start_board, dw01, monkeypatch):
-    main = b"import time\nwith open('starts', 'a') as f: f.write('.')\nwhile 1: time.sleep(0.01)\n"
-    board = start_board(files=firmware() | {"main.py": main})
-    for count, command in enumerate([["status"], ["events"], ["watch", "--duration", 0]], 1):
-        wait_until(lambda count=count: board.files().get("starts") == b"." * count)
-        assert "main.py" in dw01(*command).err
-    wait_until(lambda: board.files()["starts"] == b"....")
-
-    def ctrl_c_in_mid_request(transport, _code):
-        transport.serial.write(b"half a req")
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(SerialTransport, "raw_paste_write", ctrl_c_in_mid_request)
-    assert dw01.error("status") == "dw01: interrupted"
-    wait_until(lambda: board.files()["starts"] == b".....")
-    assert board.act("show")["discharge_cuts"] == 0
+def test_a_new_board_logs_the_vm_of_its_closed_gates(board, dw01):
+    (reset,) = dw01.json("events")["events"]
+    assert (reset["discharge_on"], reset["charge_on"], reset["vm_mv"]) == (True, True, 0)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import itertools
 import json
-import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -60,7 +59,7 @@ def command(
 ) -> None:
     """Watch the cell, the gates and the events live. It reconnects after an unplugged cable."""
     from dw01_host.device.discovery import find_port
-    from dw01_host.device.firmware import note, note_version
+    from dw01_host.device.firmware import note, note_program, note_version, signals_as_ctrl_c
     from dw01_host.device.monitor import Monitor
     from dw01_host.device.recording import Recording
 
@@ -68,9 +67,9 @@ def command(
         raise Dw01Error(f"{record_path} exists: choose another name, or give --overwrite")
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.suppress(KeyboardInterrupt))
-        on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        stack.callback(signal.signal, signal.SIGTERM, on_terminate)
+        stack.enter_context(signals_as_ctrl_c())
         monitor = Monitor(find_port(port), timeout_s, with_samples=bool(record_path))
+        stack.callback(lambda: note_program(monitor.program))
         stack.callback(monitor.close)
         first = monitor.look()
         note_version(monitor.last_status["version"])
@@ -85,19 +84,19 @@ def command(
             outputs.append(stack.enter_context(_live_view(monitor, record_path)))
         else:
             outputs.append(_print_lines)
-        later = (monitor.look() for _ in _schedule(interval_s, duration_s))
+        later = (monitor.look() for _ in _schedule(monitor, interval_s, duration_s))
         for reading in itertools.chain([first], later):
             for output in outputs:
                 output(reading)
 
 
-def _schedule(interval_s: float, duration_s: float | None) -> Iterator[None]:
+def _schedule(monitor: Monitor, interval_s: float, duration_s: float | None) -> Iterator[None]:
     """Wait for each reading after the first. The last is at the very end."""
     due_s = time.monotonic()
     end_s = due_s + (float("inf") if duration_s is None else duration_s)
     while due_s < end_s:
         due_s = min(max(due_s + interval_s, time.monotonic()), end_s)
-        time.sleep(max(due_s - time.monotonic(), 0))
+        monitor.wait(due_s - time.monotonic())
         yield
 
 

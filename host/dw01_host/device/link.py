@@ -1,11 +1,11 @@
-"""The serial link to MicroPython, through mpremote. It never soft-resets the board."""
+"""The serial link to MicroPython's raw REPL. What a program prints meanwhile is passed over."""
 
 import contextlib
+import enum
 import errno
-import io
 import json
 import re
-import struct
+import secrets
 import sys
 import time
 from collections.abc import Iterator
@@ -26,13 +26,18 @@ else:
 
     _PORT_ERRORS = (OSError, termios.error)
 
-_RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n"
-_MAIN_INTERRUPTED = re.compile(rb'File "/?main\.py".*KeyboardInterrupt', re.DOTALL)
-_RESTART_MAIN = b"execfile('main.py')\r"
-_ASK_AGAIN_S = 0.5
+RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n"
+LEAVE_RAW_REPL = b"\x02"
+SOFT_REBOOT = b"soft reboot\r\n"
+_BANNER = b'Type "help()" for more information.'
+_ENTER_RAW_REPL, _INTERRUPT, _END = b"\r\x01", b"\x03", b"\x04"
+# A soft reset would catch the newest events unstored.
+_STORE_LOG = """try: __import__('dw01').reply('["flush"]')\nexcept Exception: pass"""
+_HAS_MAIN = "'main.py' in __import__('os').listdir('/')"
+_ASK_AGAIN_S = 1.0  # a second Ctrl-C would cut a program's cleaning up short
 _RETRY_S = 0.1
-# Marks our answer among whatever a user's timers and threads print.
-_ANSWER = "dw01-answer:"
+_LISTEN_S = 0.05
+_TRIES = 6
 
 
 class LinkLost(Dw01Error):
@@ -47,35 +52,31 @@ class BoardError(Dw01Error):
         self.exception = exception
 
 
-class _Transport(SerialTransport):
-    """mpremote's transport, in which every wait ends and silence raises."""
+class Program(enum.Enum):
+    """What has become of the program that the board was running."""
 
-    def read_until(self, _min_num_bytes: int, ending: bytes, *_: Any, **__: Any) -> bytes:
-        # A board that prints without end has not answered either.
-        deadline = time.monotonic() + 10 * self.serial.timeout
-        data = bytearray()
-        while not data.endswith(ending):
-            byte = self.serial.read(1)
-            if not byte or time.monotonic() > deadline:
-                raise TransportError("no answer")
-            data += byte
-        return bytes(data)
+    UNTOUCHED = enum.auto()  # or there was none
+    HELD = enum.auto()  # stopped, and to be started again
+    RESTARTED = enum.auto()
+    ENDED = enum.auto()  # stopped, and not main.py
 
 
 class Link:
-    """An open port with the board in its raw REPL. Closing gives the prompt back."""
+    """An open port, by default with the board in its raw REPL. Closing gives the prompt back."""
 
-    def __init__(self, port: Port, timeout_s: float) -> None:
+    def __init__(self, port: Port, timeout_s: float, take_prompt: bool = True) -> None:
         self.port, self.timeout_s = port, timeout_s
-        #: The user's main.py was running, and is started again when the link closes.
-        self.stopped_main = False
-        self._is_midway = False
-        self._transport = open_transport(port, timeout_s)
+        self.program = Program.UNTOUCHED
+        #: What the board has sent and nothing has taken yet.
+        self.heard = bytearray()
+        self._has_prompt = self._is_midway = False
+        self._serial = open_transport(port, timeout_s).serial
+        self._serial.timeout = _LISTEN_S
         try:
-            with self._translated_errors():
-                self._enter_raw_repl()
+            if take_prompt:
+                self.take_prompt()
         except BaseException:
-            self.abandon()
+            self.close()
             raise
 
     def __enter__(self) -> Self:
@@ -84,90 +85,185 @@ class Link:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @property
+    def stopped_main(self) -> bool:
+        """The user's main.py was running, and is started again when the link closes."""
+        return self.program in (Program.HELD, Program.RESTARTED)
+
+    @stopped_main.setter
+    def stopped_main(self, stopped: bool) -> None:
+        self.program = Program.HELD if stopped else Program.UNTOUCHED
+
+    def write(self, data: bytes) -> None:
+        with self._translated_errors():
+            self._serial.write(data)
+
+    def listen(self) -> bool:
+        """Add to `heard` what comes in a moment, and say whether anything did."""
+        with self._translated_errors():
+            data = self._serial.read(self._serial.in_waiting or 1)
+        self.heard += data
+        return bool(data)
+
+    def discard_output(self) -> None:
+        with self._translated_errors():
+            self._serial.read(self._serial.in_waiting)
+        self.heard.clear()
+
+    def read_until(self, ending: bytes) -> bytes:
+        """Take all up to `ending`, and return what came before it."""
+        heard_s = began_s = time.monotonic()
+        while ending not in self.heard:
+            if self.listen():
+                heard_s = time.monotonic()
+            # A board that prints without end has not answered either.
+            if time.monotonic() > min(heard_s + self.timeout_s, began_s + 10 * self.timeout_s):
+                raise self.silence()
+        before, _, self.heard = self.heard.partition(ending)
+        return bytes(before)
+
+    def silence(self) -> LinkLost:
+        """Give the board up, and return the error that says so."""
+        self.abandon()
+        return LinkLost(
+            f"the board on {self.port.name} does not answer: check that it runs MicroPython and "
+            "that its program ends at Ctrl-C or calls dw01.serve(), and unplug and replug it"
+        )
+
+    def take_prompt(self, comment: bytes = b"") -> None:
+        """Get to the raw REPL, and note what that stopped. `comment` was typed just before."""
+        if not comment:
+            comment = b"#" + secrets.token_hex(4).encode()
+            self.write(comment + b"\r")
+        must_interrupt = RAW_PROMPT not in self.heard
+        try:
+            self._interrupt()
+        finally:
+            if RAW_PROMPT not in self.heard:
+                # A program that is slow to end still finds this, and so starts again.
+                with contextlib.suppress(*_PORT_ERRORS):
+                    self._serial.write(b"\r" + LEAVE_RAW_REPL + _END)
+        if RAW_PROMPT not in self.heard:
+            raise self.silence()
+        if self.program is Program.UNTOUCHED and not self._is_midway:
+            self.program = _what_stopped(self.read_until(RAW_PROMPT), comment, must_interrupt)
+        self._has_prompt = self._is_midway = True
+        # Answers to earlier requests may still come. Those end before this one's does.
+        mark = secrets.token_hex(4).encode()
+        self.write(b"print('%s')" % mark + _END)
+        for ending in (mark, _END, _END):
+            self.read_until(ending)
+        self._is_midway = False
+
+    def hand_over(self, line: str) -> None:
+        """Run `line` from the ordinary prompt. What it starts now has the port."""
+        self.write(LEAVE_RAW_REPL + line.encode() + b"\r")
+        self._has_prompt = False
+
     def run(self, code: str) -> str:
         """Run `code` on the board, and return what it printed."""
-        with self._translated_errors():
-            if self._is_midway:  # the user's Ctrl-C came during the last request
-                self._enter_raw_repl()
-            self._is_midway = True
-            output, traceback = self._transport.exec_raw(code)
+        if self._is_midway or not self._has_prompt:  # the user's Ctrl-C came during a request
+            self.heard.clear()
+            self.take_prompt()
+        self._is_midway = True
+        self.write(code.encode() + _END)
+        self.read_until(b"OK")
+        output, traceback = (self.read_until(_END).decode(errors="replace") for _ in range(2))
         self._is_midway = False
-        if traceback:
-            raise BoardError(self.port, traceback.decode(errors="replace").splitlines()[-1])
-        return output.decode(errors="replace")
+        if raised := re.findall(r"^\w*(?:Error|Exception|Interrupt)\b[^\r\n]*", traceback, re.M):
+            raise BoardError(self.port, raised[-1])
+        return output
 
     def evaluate(self, expression: str) -> Any:
         """The value of an expression, by way of JSON. It leaves no name behind on the board."""
-        return self.run_for_json(f"print(__import__('json').dumps({expression}))")
+        counted = "(lambda t:print('[%d,%s]'%(len(t.encode()),t)))"
+        statement = f"{counted}(__import__('json').dumps({expression}))"
+        for text, value in self._answers(statement):
+            if text.startswith(f"[{len(text.partition(',')[2].encode()) - 1},"):
+                return value[1]
+        raise self.garbled()
 
     def run_for_json(self, statement: str) -> Any:
-        """Run a statement that prints JSON, and return that value."""
-        output = self.run(f"print(end={_ANSWER!r});{statement}")
-        try:
-            return json.JSONDecoder().raw_decode(output.partition(_ANSWER)[2].lstrip())[0]
-        except ValueError:
-            raise Dw01Error(
-                f"the answer from {self.port.name} is garbled: stop what else prints on the board"
-            ) from None
+        """Run a call that prints JSON, and return that value. It may be run more than once."""
+        for _, value in self._answers(statement):
+            return value
+        raise self.garbled()
+
+    def garbled(self) -> Dw01Error:
+        return Dw01Error(f"the answer from {self.port.name} is garbled again and again")
 
     def close(self) -> None:
-        with contextlib.suppress(*_PORT_ERRORS):
-            if self._transport.serial.is_open:
-                if self._is_midway:
-                    self._transport.serial.write(b"\x03")
-                    time.sleep(_RETRY_S)
-                self._transport.exit_raw_repl()
-                if self.stopped_main:
-                    self._transport.serial.write(_RESTART_MAIN)
-                    # Wait for the echo: a closed port may drop what it has yet to send.
-                    self._transport.serial.read_until(_RESTART_MAIN, 4096)
-        self.abandon()
+        try:
+            with contextlib.suppress(Dw01Error):
+                if self._has_prompt and self._serial.is_open:
+                    self._give_prompt_back()
+        finally:
+            self.abandon()
 
     def abandon(self) -> None:
         """Close the port without a word to the board."""
         with contextlib.suppress(*_PORT_ERRORS):
-            self._transport.serial.close()
+            self._serial.close()
 
-    def _enter_raw_repl(self) -> None:
-        """mpremote's own way in discards the traceback that tells whether main.py was running."""
-        port = self._transport.serial
-        heard = b""
+    def _interrupt(self) -> None:
         deadline = time.monotonic() + self.timeout_s
-        port.timeout = _RETRY_S
-        while _RAW_PROMPT not in heard:
-            if time.monotonic() > deadline:
-                raise TransportError("no answer")
+        while RAW_PROMPT not in self.heard and time.monotonic() < deadline:
             # Ctrl-C empties the board's input, and a board that is starting hears nothing.
-            port.write(b"\r\x03\r\x01")
+            self.write(_INTERRUPT + _ENTER_RAW_REPL)
             ask_again = time.monotonic() + max(_ASK_AGAIN_S, self.timeout_s / 10)
-            while _RAW_PROMPT not in heard and time.monotonic() < ask_again:
-                heard += port.read(port.in_waiting or 1)
-        port.timeout = self.timeout_s
-        self.stopped_main |= bool(_MAIN_INTERRUPTED.search(heard))
-        # Answers to earlier requests may still come. Those end before this one's does.
-        mark = f"{time.monotonic_ns()}"
-        port.write(f"print({mark})\x04".encode())
-        self._transport.read_until(1, mark.encode())
-        self._transport.read_until(1, b"\x04\x04")
-        self._transport.in_raw_repl = True
+            while RAW_PROMPT not in self.heard and time.monotonic() < ask_again:
+                self.listen()
+
+    def _answers(self, call: str) -> Iterator[tuple[str, Any]]:
+        """The JSON, as text and value, of each try that gives any."""
+        mark = secrets.token_hex(4)
+        code = f"print(end={mark!r}),{call}"
+        for _ in range(_TRIES):
+            output = self.run(code).partition(mark)[2].lstrip()
+            with contextlib.suppress(ValueError):
+                value, length = json.JSONDecoder().raw_decode(output)
+                yield output[:length], value
+            # No timer's callback can come in the middle of another scheduled call.
+            code = (
+                f"__import__('micropython').schedule(lambda _:(print(end={mark!r}),{call}),0);"
+                "__import__('time').sleep_ms(20)"
+            )
+
+    def _give_prompt_back(self) -> None:
+        if self.program is Program.HELD and not self.evaluate(_HAS_MAIN):
+            self.program = Program.ENDED
+        if self.program is not Program.HELD:
+            self.write(_INTERRUPT * self._is_midway + LEAVE_RAW_REPL)
+            return
+        # Only a soft reset ends the timers, tasks and threads that the program left behind.
+        self.run(_STORE_LOG)
+        self.write(LEAVE_RAW_REPL + _END)
+        self.read_until(SOFT_REBOOT)
+        self.program = Program.RESTARTED
 
     @contextlib.contextmanager
     def _translated_errors(self) -> Iterator[None]:
         try:
-            with contextlib.redirect_stdout(io.StringIO()):  # mpremote prints when it fails
-                yield
-        except (TransportError, serial.SerialTimeoutException, struct.error):
-            self.abandon()
-            raise LinkLost(
-                f"the board on {self.port.name} does not answer: check that it runs MicroPython, "
-                "and unplug and replug it"
-            ) from None
+            yield
+        except serial.SerialTimeoutException:
+            raise self.silence() from None
         except _PORT_ERRORS:
             self.abandon()
             raise LinkLost(
                 f"the board on {self.port.name} is gone: check its cable, and close any other "
                 "program that has the port"
             ) from None
+
+
+def _what_stopped(heard: bytes, comment: bytes, was_interrupted: bool) -> Program:
+    """From what came before the raw prompt. A program may end without a traceback."""
+    if re.search(re.escape(comment) + rb"[^\n]*\n(>>>|\.\.\.|===) ", heard):
+        return Program.UNTOUCHED  # the prompt echoed it
+    # The banner follows main.py. An earlier host may have left it held, or run it by hand.
+    if _BANNER in heard or re.search(rb'File "/?(main|server)\.py"', heard):
+        return Program.HELD
+    has_ended = b">>> " in heard or _END + b">" in heard
+    return Program.ENDED if has_ended and was_interrupted else Program.UNTOUCHED
 
 
 def reconnect(port: Port, timeout_s: float) -> Link:
@@ -186,10 +282,10 @@ def open_transport(port: Port, timeout_s: float) -> SerialTransport:
     if "://" in port.name:
         raise Dw01Error(f"{port.name} is a URL: name a serial port, such as /dev/ttyACM0 or COM3")
     try:
-        transport = _Transport(port.name, timeout=timeout_s)
+        transport = SerialTransport(port.name)
     except (TransportError, *_PORT_ERRORS):
         raise Dw01Error(_why_it_will_not_open(port.name)) from None
-    transport.serial.write_timeout = timeout_s
+    transport.serial.timeout = transport.serial.write_timeout = timeout_s
     return transport
 
 

@@ -1,6 +1,5 @@
 """Following a board over time, through unplugged cables and restarts."""
 
-import contextlib
 import time
 from dataclasses import dataclass, field
 
@@ -8,7 +7,7 @@ from dw01_host.errors import Dw01Error
 
 from .discovery import Port, find_again
 from .firmware import Firmware
-from .link import Link
+from .link import Link, Program
 
 _RECENT_EVENTS = 8
 _MOST_NEW_EVENTS = 64
@@ -32,7 +31,7 @@ class Monitor:
     def __init__(self, port: Port, timeout_s: float, with_samples: bool = False) -> None:
         self.port, self._timeout_s, self._with_samples = port, timeout_s, with_samples
         self.last_status: dict = {}
-        self.stopped_main = False
+        self.program = Program.UNTOUCHED
         self._events: list[dict] = []
         self._firmware: Firmware | None = None
         self._time_s = self._looked_s = 0.0
@@ -40,6 +39,19 @@ class Monitor:
     @property
     def recent_events(self) -> list[dict]:
         return self._events[-_RECENT_EVENTS:]
+
+    @property
+    def stopped_main(self) -> bool:
+        return self.program in (Program.HELD, Program.RESTARTED)
+
+    def wait(self, duration_s: float) -> None:
+        end_s = time.monotonic() + duration_s
+        try:
+            if self._firmware:
+                self._firmware.wait(duration_s)
+        except Dw01Error:
+            self.close()  # the next look says why
+        time.sleep(max(end_s - time.monotonic(), 0))
 
     def look(self) -> Reading:
         try:
@@ -53,14 +65,18 @@ class Monitor:
     def close(self) -> None:
         firmware, self._firmware = self._firmware, None
         if firmware:
-            with firmware.link, contextlib.suppress(Dw01Error):
-                firmware.unload()
+            firmware.close()
+            self.program = firmware.link.program
 
     def _connect(self) -> Firmware:
-        link = Link(find_again(self.port), self._timeout_s)
-        # An unplugged cable kept the last link from starting main.py again.
-        self.stopped_main = link.stopped_main = self.stopped_main or link.stopped_main
-        self._firmware = Firmware(link)
+        link = Link(find_again(self.port), self._timeout_s, take_prompt=False)
+        try:
+            self._firmware = Firmware.connect(link)
+        finally:
+            # Firmware that cannot start main.py again by itself has left that to this link.
+            if self.program is Program.HELD and link.program is Program.UNTOUCHED:
+                link.stopped_main = not (self._firmware and self._firmware.is_conversing)
+            self.program = link.program
         self._firmware.stay_loaded()
         return self._firmware
 

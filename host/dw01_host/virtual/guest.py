@@ -14,6 +14,7 @@ import micropython
 import vfs
 from mocked.bench import Bench
 from mocked.mock import MockChip, MockGuard
+from virtual_devices import Alarm, Clock, Terminal, Timer, time_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ _BLOCK_COUNT, _BLOCK_SIZE, _BLOCK_ERASE = 4, 5, 6  # a block device's requests
 _WATCHDOG_US = 1_500_000
 _HOUSEKEEPING_US = 100_000
 _LONGEST_BOOT_S = 5
+_FIRST_TICKS_US = 60_000  # more than the server's longest step
 _SPARE_PIECES, _SPARE_PIECE_BYTES = 16, 2048
 _BY_WATCHDOG, _BY_SOFTWARE = 1, 2
 _SCRATCH = ("scratch", "unstored")
@@ -51,6 +53,13 @@ class Flash:
 
 class Chip(MockChip):
     masked = False
+
+    def start_tick(self, tick: "Any", period_us: int) -> None:
+        """A Pico boots for many ticks more, in which VM follows the gates that have just closed."""
+        super().start_tick(tick, period_us)
+        until_us = self.time_us + _FIRST_TICKS_US
+        while self.time_us < until_us and time.time() < boots_until_s:
+            time.sleep(0.001)
 
     def without_interrupts(self, call: "Any") -> None:
         self.masked = True
@@ -82,9 +91,14 @@ class PinsBench(Bench):
 
 
 class Machine:
-    """As much of `machine` as mpremote and boot.py use. Its pins and registers lead nowhere."""
+    """Resets, timers and sleep. Its pins and registers lead nowhere."""
 
     mem32: dict = {}  # noqa: RUF012
+    Timer = Timer
+
+    @staticmethod
+    def lightsleep(milliseconds: int) -> None:
+        time.sleep(milliseconds / 1000)
 
     class Pin:
         IN, OUT = 0, 1
@@ -101,8 +115,12 @@ class Machine:
         raise SystemExit
 
 
-flash_path, control_fd, counts, kept, runs_main = json.loads(os.getenv("DW01_GUEST") or "")
+flash_path, control_fd, keyboard_fd, counts, kept, runs_main = json.loads(
+    os.getenv("DW01_GUEST") or ""
+)
 control = open(control_fd, "r+b")  # noqa: SIM115
+Terminal.keyboard = open(keyboard_fd, "wb")  # noqa: SIM115
+Alarm.address = int(os.getenv("DW01_ALARM") or "")
 flash = Flash(flash_path)
 bench = PinsBench()
 chip = bench.chip
@@ -124,8 +142,13 @@ def start() -> None:
     # From here on "dw01" is what the flash holds, not the copy that the mocks were loaded with.
     for name in [name for name in sys.modules if name.partition(".")[0] == "dw01"]:
         del sys.modules[name]
-    registers = type("rp2040", (), {"chip": chip, "guard": bench.guard, "sampler": bench.sampler})
-    sys.modules.update({"dw01.rp2040": registers, "machine": Machine})  # type: ignore[dict-item]
+    devices = sys.modules["virtual_devices"]
+    registers = {"chip": chip, "guard": bench.guard, "sampler": bench.sampler}
+    registers.update(terminal=devices, alarm=devices)
+    modules: dict = {"machine": Machine, "time": time_module()}
+    modules["dw01.rp2040"] = type("rp2040", (), registers)
+    sys.modules.update(modules)
+    Clock.now_us = chip.time_us
     vfs.umount("/")
     vfs.mount(vfs.VfsLfs2(flash, progsize=256), "/")
     os.chdir("/")
@@ -184,14 +207,18 @@ def _serve() -> None:
 
 
 def _advance(duration_us: int) -> None:
-    period = chip.time_us // _HOUSEKEEPING_US
+    period = Clock.now_us // _HOUSEKEEPING_US
     bench.run_until(chip.time_us + duration_us, True, False)
     if chip.time_us - chip.watchdog_fed_us > _WATCHDOG_US:
         _hard_reset(_BY_WATCHDOG)
-    if chip.time_us // _HOUSEKEEPING_US != period:
+    Clock.advance_in_step = lambda slept_us: bench.run_until(chip.time_us + slept_us, False, False)
+    try:
+        Clock.move_to(chip.time_us)
         housekeep = getattr(sys.modules.get("dw01.runtime"), "housekeep", None)
-        if housekeep:
+        if housekeep and Clock.now_us // _HOUSEKEEPING_US != period:
             housekeep()
+    finally:
+        Clock.advance_in_step = None
 
 
 def _say(**message: object) -> None:

@@ -87,14 +87,16 @@ class UnixChip:
             self._take_output()
             if control in ready and (elapsed_us := self._take_messages()) is not None:
                 return elapsed_us, self._outputs
-        if self._unread_steps is not None and time.monotonic() > self._asked_s + _STUCK_S:
-            self._unread_steps = _STEPS_TO_READ
+        if time.monotonic() > self._asked_s + _STUCK_S:
+            if self._unread_steps is not None:
+                self._unread_steps = _STEPS_TO_READ
             self._type_input(may_interrupt=True)
         return 0, self._outputs
 
     def write(self, data: bytes) -> None:
         self._input += data
-        self._type_input(may_interrupt=False)
+        if not self._asked:  # a step may take the input out and put it back
+            self._type_input(may_interrupt=False)
 
     def read(self) -> bytes:
         self._take_output()
@@ -130,7 +132,8 @@ class UnixChip:
         os.set_blocking(self._stdout, False)
         if self._is_raw:
             os.write(self._stdin, _CTRL_A)
-        start = [str(self._flash), control.fileno(), self._counts, kept, not self._is_raw]
+        descriptors = control.fileno(), self._stdin
+        start = [str(self._flash), *descriptors, self._counts, kept, not self._is_raw]
         arguments = [str(bell), "-i", "-c", "__import__('virtual_board').start()"]
         self._process = subprocess.Popen(
             [sys.executable, "-P", launcher.__file__, *arguments],
@@ -141,7 +144,7 @@ class UnixChip:
             stdin=self._unread,
             stdout=stdout,
             stderr=stdout,
-            pass_fds=(control.fileno(), bell),
+            pass_fds=(*descriptors, bell),
             start_new_session=True,  # a Ctrl-C in the server's terminal is not for the board
         )
         control.close()
@@ -226,6 +229,7 @@ class UnixChip:
 def _lay_out_library(folder: Path) -> None:
     lay_out_mocks(folder)
     shutil.copy(Path(__file__).with_name("guest.py"), folder / "virtual_board.py")
+    shutil.copy(Path(__file__).with_name("guest_devices.py"), folder / "virtual_devices.py")
     # The mocks need the firmware's constants even when the board has no firmware.
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(dw01.__file__).parent, folder / "dw01", ignore=ignore)

@@ -1,0 +1,63 @@
+"""Sharing MicroPython's input with the REPL, by way of a second terminal that never types."""
+
+import io
+import os
+
+import micropython
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_os: "Any" = os
+
+
+class Terminal(io.IOBase):
+    """MicroPython asks a second terminal for input exactly when something waits for a key.
+
+    It calls these methods from inside `print` too. They have no jump, so they take no Ctrl-C.
+    """
+
+    def __init__(self) -> None:
+        self._has_reader = False
+        users_own = _os.dupterm(self)
+        if users_own:  # there is room for one, and `give_back` makes do without
+            _os.dupterm(users_own)
+
+    def is_unread(self, has_input: bool) -> bool:
+        """Whether the input may be taken: nothing has waited for a key since it was last empty."""
+        has_reader = self._has_reader
+        if not has_input:
+            self._has_reader = False
+        return has_input and not has_reader
+
+    def give_back(self, typed: bytes) -> None:
+        """Put these in the input again, for the program or the REPL."""
+        if typed:
+            keyboard = _Keyboard(typed)
+            before = _os.dupterm(keyboard)
+            try:
+                _os.dupterm_notify(None)
+            finally:
+                _os.dupterm(before)
+
+    def readinto(self, _key: bytearray) -> None:
+        self._has_reader = True
+
+    def write(self, text: bytes) -> int:
+        return len(text)
+
+    def ioctl(self, _request: int, _argument: int) -> int:
+        return 0
+
+
+class _Keyboard(io.IOBase):
+    def __init__(self, typed: bytes) -> None:
+        self._keys = list(reversed(typed))
+
+    @micropython.native
+    def readinto(self, key: bytearray) -> "int | None":
+        if not self._keys:
+            return None
+        key[0] = self._keys.pop()
+        return 1

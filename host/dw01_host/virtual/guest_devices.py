@@ -1,0 +1,139 @@
+"""What a program finds on the virtual board beside the protector. MicroPython alone runs this.
+
+A step of the board's clock is a scheduled callback, and so is all that a step calls. Nothing can
+interrupt it from inside the interpreter, so the alarm is the launcher's thread.
+"""
+
+# mypy: disable-error-code="attr-defined"
+
+import select
+import sys
+import time
+
+import uctypes
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_UNREAD_STEPS = 5
+_SLEEP_SLICE_MS = 2
+
+
+class Clock:
+    """The board's time. `guest` moves it, and gives it the means to move on inside a step."""
+
+    now_us = 0
+    advance_in_step: "Any" = None  # None between steps
+    timers: list = []  # noqa: RUF012
+
+    @classmethod
+    def move_to(cls, now_us: int) -> None:
+        cls.now_us = now_us
+        Terminal.look()
+        for timer in cls.timers[:]:
+            timer.fire_if_due()
+
+
+def time_module() -> type:
+    """`time`, but a sleep inside a step lets the protector go on, as it does on a Pico."""
+
+    def sleep_ms(milliseconds: int) -> None:
+        if not Clock.advance_in_step:
+            time.sleep_ms(milliseconds)
+            return
+        for slept_ms in range(0, max(milliseconds, 1), _SLEEP_SLICE_MS):
+            slice_ms = min(milliseconds - slept_ms, _SLEEP_SLICE_MS)
+            time.sleep_ms(slice_ms)
+            Clock.advance_in_step(1000 * slice_ms)
+
+    names = {name: getattr(time, name) for name in dir(time) if name[0] != "_"}
+    names.update(sleep_ms=sleep_ms, sleep=lambda seconds: sleep_ms(round(1000 * seconds)))
+    return type("time", (), names)
+
+
+class Timer:
+    """`machine.Timer`, no finer than the board's steps."""
+
+    ONE_SHOT, PERIODIC = 0, 1
+
+    def __init__(self, _number: int = -1, **settings: "Any") -> None:
+        if settings:
+            self.init(**settings)
+
+    def init(
+        self,
+        *,
+        mode: int = PERIODIC,
+        period: int = 0xFFFFFFFF,
+        tick_hz: int = 1000,
+        freq: "float | None" = None,
+        callback: "Any" = None,
+        hard: bool = False,
+    ) -> None:
+        self.deinit()
+        self._period_us = round(1e6 / freq if freq else 1e6 * period / tick_hz)
+        self._mode, self._callback, self._due_us = mode, callback, Clock.now_us + self._period_us
+        Clock.timers.append(self)
+
+    def deinit(self) -> None:
+        if self in Clock.timers:
+            Clock.timers.remove(self)
+
+    def fire_if_due(self) -> None:
+        if self._due_us > Clock.now_us or not self._callback:
+            return
+        self._due_us = max(self._due_us + self._period_us, Clock.now_us)
+        if self._mode == self.ONE_SHOT:
+            self.deinit()
+        try:
+            self._callback(self)
+        except Exception as error:
+            sys.print_exception(error)
+
+
+class Terminal:
+    """Stands in for `rp2040.terminal`'s. Input that outlasts a few steps has no other reader."""
+
+    keyboard: "Any" = None  # the far end of standard input
+    _input: "Any" = None
+    _unread_steps = 0
+
+    def __init__(self) -> None:
+        Terminal._input = select.poll()
+        Terminal._input.register(sys.stdin, select.POLLIN)
+
+    @classmethod
+    def look(cls) -> None:
+        cls._unread_steps = cls._unread_steps + 1 if cls._input and cls._input.poll(0) else 0
+
+    def is_unread(self, has_input: bool) -> bool:
+        return has_input and self._unread_steps >= _UNREAD_STEPS
+
+    def give_back(self, typed: bytes) -> None:
+        self.keyboard.write(typed)
+        Terminal._unread_steps = 0
+
+
+class Alarm:
+    """Stands in for `rp2040.alarm`'s, by way of the words of `launcher.AlarmWords`."""
+
+    address = 0
+
+    def __init__(self) -> None:
+        names = ("starts", "after_ms", "rings")
+        layout = {name: 4 * index | uctypes.INT32 for index, name in enumerate(names)}
+        self._words = uctypes.struct(self.address, layout)
+
+    @property
+    def rings(self) -> int:
+        return self._words.rings
+
+    def start(self, after_ms: int) -> None:
+        self._words.rings = 0
+        self._words.starts += 1
+        self._words.after_ms = after_ms
+
+    def stop(self) -> None:
+        self._words.after_ms = 0
+        time.sleep_ms(10 * (self._words.rings > 0))  # with no jump, at which a Ctrl-C could come
