@@ -9,6 +9,7 @@ def test_the_image_boots_protects_and_answers(start_board, dw01, tmp_path, monke
     (tmp_path / "board0").mkdir()
     dw01("image", tmp_path / "board0/flash.uf2", "--part", "ace-dw01", "--set", "fet_mohm=25")
     board = start_board("--on", "pico")
+    assert board.mpremote("resume", "eval", "6 * 7").strip() == "42"  # as soon as it is announced
     meter = board.act("short")
     assert (meter["discharge_on"], meter["charge_on"], meter["discharge_cuts"]) == (False, True, 1)
     status = dw01.json("status")

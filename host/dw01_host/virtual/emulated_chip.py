@@ -29,6 +29,10 @@ class EmulatedChip:
     def hard_resets(self) -> int:
         return self._power_ups + len(self._pico.watchdog_resets_us)
 
+    @property
+    def has_port(self) -> bool:
+        return self._pico.usb_connected
+
     def set_counts(self, cell: int, vm: int, thermistor: int) -> None:
         if (cell, vm, thermistor) != self._counts:
             self._counts = (cell, vm, thermistor)

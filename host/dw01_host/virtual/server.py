@@ -23,6 +23,10 @@ class Chip(Protocol):
     def hard_resets(self) -> int:
         """Counts power-ups, and the resets that the USB port does not outlast."""
 
+    @property
+    def has_port(self) -> bool:
+        """Whether it has started far enough to hear what is typed."""
+
     def set_counts(self, cell: int, vm: int, thermistor: int) -> None: ...
 
     def power_up(self) -> None:
@@ -55,7 +59,6 @@ class Server:
         self._set_pins()
         chip.power_up()
         self._hard_resets = chip.hard_resets
-        terminal.plug()
 
     def serve_once(self, others: list[Any]) -> list[Any]:
         """Do what is due, and return those of `others` that can be read."""
@@ -116,7 +119,7 @@ class Server:
         if self.chip.hard_resets != self._hard_resets:
             self._hard_resets = self.chip.hard_resets
             self._plug_at_s = time.monotonic() + _ENUMERATE_S
-        if self.cable_in and time.monotonic() >= self._plug_at_s:
+        if self.cable_in and self.chip.has_port and time.monotonic() >= self._plug_at_s:
             self.terminal.plug()
         else:
             self.terminal.unplug()

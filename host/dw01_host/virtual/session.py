@@ -55,7 +55,10 @@ def serve(server: Server, on_ready: Callable[[], None], keyboard: int | None, sh
     typed = b""
     with contextlib.closing(control.Listener(server.terminal.path.parent)) as listener:
         sources: list[Any] = [listener.socket] if keyboard is None else [listener.socket, keyboard]
-        waiting.append((actions.perform(server, "clear"), lambda _meter: on_ready()))
+        settled_us = actions.perform(server, "clear")
+        while server.now_us < settled_us or not server.terminal.is_plugged:
+            server.serve_once([])
+        on_ready()
         while True:
             requests: list[tuple[str, Reply]] = []
             for source in server.serve_once(sources):

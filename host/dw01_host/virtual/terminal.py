@@ -16,6 +16,10 @@ class Terminal:
         self._unsent = bytearray()
         self._sent_s = 0.0
 
+    @property
+    def is_plugged(self) -> bool:
+        return self._ends is not None
+
     def plug(self) -> None:
         if not self._ends:
             # The far end stays open here too, or this one would hang up between two clients.

@@ -40,6 +40,7 @@ _STUCK_S = 5.0
 class UnixChip:
     """A `Chip`; see `server`."""
 
+    has_port = True  # a pipe keeps what is typed early
     _control: socket.socket
     _bell: int  # see `launcher`
     _step_address: int  # of the guest's function, once it has started
