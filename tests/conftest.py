@@ -7,15 +7,28 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+_IMAGES = {
+    "pico": ("Pico", "DW01_MICROPYTHON_UF2"),
+    "pico_w": ("Pico W", "DW01_MICROPYTHON_W_UF2"),
+}
+
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "pico: needs the MicroPython image for the emulated Pico")
+    for marker, (title, _) in _IMAGES.items():
+        line = f"{marker}: needs the MicroPython image for the emulated {title}"
+        config.addinivalue_line("markers", line)
 
 
 def pytest_runtest_setup(item):
-    image = os.environ.get("DW01_MICROPYTHON_UF2", "")
-    if item.get_closest_marker("pico") and not Path(image).is_file():
-        pytest.skip("no Pico image: name one in DW01_MICROPYTHON_UF2")
+    for marker, (title, variable) in _IMAGES.items():
+        if item.get_closest_marker(marker) and not Path(os.environ.get(variable, "")).is_file():
+            pytest.skip(f"no {title} image: name one in {variable}")
+
+
+@pytest.fixture(scope="session")
+def pico_w_image():
+    """For tests marked `pico_w`."""
+    return Path(os.environ[_IMAGES["pico_w"][1]]).read_bytes()
 
 
 def pytest_addoption(parser):

@@ -105,6 +105,8 @@ class Dma(dma.RPDMA):
 
 class Pio(RPPIO):
     wants_interrupts = False
+    #: Told of each state machine that is about to start.
+    on_enable: Callable[[Any], None] = staticmethod(lambda machine: None)
 
     def check_interrupts(self) -> None:
         """Most of a sample's cost is here, unless it is left out while no interrupt is wanted."""
@@ -121,6 +123,10 @@ class Pio(RPPIO):
                 machine.tx_fifo, machine.rx_fifo = map(FIFO, _FIFO_DEPTHS[value >> 30])
                 self.rp2040.dma.clear_dreq(machine.dreq_rx)
                 self.rp2040.dma.set_dreq(machine.dreq_tx)
+        elif offset == pio_registers.CTRL:
+            for machine in self.machines:
+                if value >> machine.index & 1 and not machine.enabled:
+                    self.on_enable(machine)
         super().write_uint32(offset, value)
 
 

@@ -1,21 +1,27 @@
-"""Every place where rp2040py 0.3.6 is mended or its private state is touched."""
+"""rp2040py 0.3.6's processor, mended, and the loop that runs it at the system clock's rate."""
 
 from collections.abc import Callable
+from math import inf
+from operator import is_
 from typing import Any
 
+from rp2040py.cortex_m0_core import CortexM0Core
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.execute_batch import execute_batch
-from rp2040py.peripherals import ssi, timer, watchdog
+from rp2040py.peripherals import ssi
 from rp2040py.rp2040 import RP2040
-from rp2040py.usb.cdc import USBCDC
 
 from dw01_host.image.uf2 import FLASH_START
 
+from .adc import Adc, Source
+from .bus import Bus, Dma, Pio
 from .flash_cache import FlashCache
+from .timers import Timer, Watchdog
+from .usb import SerialPort
 
-CYCLE_NS = 8
+__all__ = ["Adc", "Bus", "Core", "Dma", "Pio", "SerialPort", "Source", "Timer", "Watchdog"]
 
-_USB_PACKET_US = 50  # 64 bytes at full speed
+CYCLE_NS = 8  # the only one that rp2040py's native loop knows
 _BUS_METHODS = [f"{verb}_uint{bits}" for verb in ("read", "write") for bits in (8, 16, 32)]
 
 
@@ -28,32 +34,103 @@ class _Silent:
     debug = info = warning = error = _drop
 
 
+class _Processor(CortexM0Core):
+    """rp2040py's takes an interrupt that wakes it even while PRIMASK is set."""
+
+    owner: "Core"
+
+    def is_masked_interrupt_pending(self) -> bool:
+        return bool(self.pm and self.pending_interrupts & self.enabled_interrupts)
+
+    def check_for_interrupts(self) -> bool:
+        was_waiting, self.waiting = self.waiting, False
+        if super().check_for_interrupts():
+            return True
+        if self.is_masked_interrupt_pending():
+            self.owner.stopped = True  # the native loop would sleep on a WFI now
+            return was_waiting
+        self.waiting = was_waiting
+        return False
+
+    def exception_entry(self, exception_number: int) -> None:
+        super().exception_entry(exception_number)
+        self.owner.on_exception(exception_number, True)
+
+    def exception_return(self, exc_return: int) -> None:
+        self.owner.on_exception(self.ipsr, False)
+        super().exception_return(exc_return)
+
+
 class Core:
-    """An RP2040 just out of reset, run by rp2040py's native loop without its asyncio."""
+    """An RP2040 just out of reset, run without rp2040py's asyncio. It has one processor."""
+
+    #: Told an exception's number, and whether its handler is entered or left.
+    on_exception: Callable[[int, bool], None] = staticmethod(lambda number, entered: None)
+    #: If set, told when the processor falls asleep and when it wakes. That is slower.
+    on_sleep: Callable[[bool], None] | None = None
 
     def __init__(self) -> None:
         self.rp2040: Any = RP2040()
         self.clock = self.rp2040.clock
-        self.stopped = False  # `execute_batch` reads this before each instruction
+        self.stopped = False  # the loops read this before each instruction
+        self._cycle_ns: float = CYCLE_NS
+        self._counted_cycles = 0
+        self._counted_ns = 0.0
         mcu: Any = self.rp2040
         mcu.simulator = self
         mcu.logger = _Silent()
         mcu.load_bootrom(BOOTROM_B1)
-        mcu.core.pc = FLASH_START
-        mcu.timer = mcu.peripherals[0x40054] = Timer(mcu, "TIMER")
-        mcu.watchdog = mcu.peripherals[0x40058] = Watchdog(mcu, "WATCHDOG")
-        # The core looks these up on each access; bound in advance, that allocates nothing.
+        self._processor = processor = mcu.core = _Processor(mcu)
+        processor.owner = self
+        mcu.core.bl_taken = is_  # any quick function of two arguments
+        processor.sp, processor.pc = BOOTROM_B1[0], FLASH_START
+        mcu.timer = mcu.peripherals[0x40054] = Timer(mcu)
+        mcu.watchdog = mcu.peripherals[0x40058] = Watchdog(mcu)
+        # The native code looks these up each time; bound in advance, that allocates nothing.
         for name in _BUS_METHODS:
             setattr(mcu, name, getattr(mcu, name))
+        for name in ("execute_instruction", "check_condition"):
+            setattr(processor, name, getattr(processor, name))
         self.flash_cache = mcu.xip_ctrl = mcu.peripherals[0x14000] = FlashCache(mcu, self._stall)
+        divide = mcu.sio.update_hardware_divider
 
-    def _stall(self, cycles: int) -> None:
-        self.clock.tick(cycles * CYCLE_NS)
+        def divide_uncounted(signed: bool) -> None:
+            cycles = processor.cycles  # rp2040py counts cycles here for which no time passes
+            divide(signed)
+            processor.cycles = cycles
+
+        mcu.sio.update_hardware_divider = divide_uncounted
+
+    @property
+    def awake_ns(self) -> float:
+        """How long the processor has been executing, or waiting for the flash cache."""
+        cycles = self._processor.cycles - self._counted_cycles
+        return self._counted_ns + (cycles * self._cycle_ns if self._cycle_ns < inf else 0)
+
+    def retune(self, sys_hz: float) -> None:
+        """0 Hz halts the processor."""
+        self._counted_ns, self._counted_cycles = self.awake_ns, self._processor.cycles
+        self._cycle_ns = 1e9 / sys_hz if sys_hz else inf
+        self.stopped = True  # so that `run` chooses its loop again
 
     def run(self) -> None:
         """Execute, or sleep from alarm to alarm, until something sets `stopped`."""
+        if self._cycle_ns == inf:
+            self.idle()
+        elif (
+            self._cycle_ns != CYCLE_NS
+            or self.on_sleep
+            or self._processor.is_masked_interrupt_pending()
+        ):
+            self._run_at_any_rate()
+        else:
+            while not self.stopped:
+                execute_batch(self, 1)  # type: ignore[arg-type]
+
+    def idle(self) -> None:
+        """Let time pass with no instruction, until something sets `stopped`."""
         while not self.stopped:
-            execute_batch(self, 1)  # type: ignore[arg-type]
+            self.clock.tick(self.clock.nanos_to_next_alarm)
 
     def watch_flash(self, on_write: Callable[[bool, int], None]) -> None:
         """Call `on_write(is_erase, offset)` after each erase and each programmed page."""
@@ -70,73 +147,33 @@ class Core:
 
         port._apply_command = apply_and_tell
 
+    def _run_at_any_rate(self) -> None:
+        processor, tick, cycle_ns = self._processor, self.clock.tick, self._cycle_ns
+        execute = processor.execute_instruction
+        is_native_rate = cycle_ns == CYCLE_NS and not self.on_sleep
+        if self.on_sleep and not processor.waiting:
+            self.on_sleep(False)
+        while not self.stopped:
+            if processor.waiting:
+                self._sleep()
+            else:
+                tick(execute() * cycle_ns)
+                if is_native_rate and not processor.pm:
+                    return
 
-class Timer(timer.RPTimer):
-    """rp2040py rounds an alarm's delay down, so that it fires before the count matches."""
+    def _sleep(self) -> None:
+        processor, clock = self._processor, self.clock
+        if processor.is_masked_interrupt_pending():
+            processor.waiting = False
+            return
+        if on_sleep := self.on_sleep:
+            on_sleep(True)
+        while processor.waiting and not self.stopped:
+            clock.tick(clock.nanos_to_next_alarm)
+        if on_sleep and not processor.waiting:
+            on_sleep(False)
 
-    def set_count(self, count_us: int) -> None:
-        self._epoch_nanos = self.clock.nanos - 1000 * count_us
-
-    def to_nanos(self, count_us: int) -> float:
-        """When, on the core's clock, the count reads this."""
-        return self._epoch_nanos + 1000 * count_us
-
-    def count_us(self) -> int:
-        return int(self.clock.nanos - self._epoch_nanos) // 1000
-
-    def read_uint32(self, offset: int) -> int:
-        if offset == timer.TIMERAWL:
-            return self.count_us() & 0xFFFFFFFF
-        if offset == timer.TIMERAWH:
-            return self.count_us() >> 32
-        return super().read_uint32(offset)
-
-    def write_uint32(self, offset: int, value: int) -> None:
-        super().write_uint32(offset, value)
-        if offset in timer.ALARM_REGS:
-            now_us = self.count_us()
-            due_ns = self.to_nanos(now_us + ((value - now_us) & 0xFFFFFFFF))
-            alarm = self.alarms[timer.ALARM_REGS.index(offset)]
-            alarm.clock_alarm.schedule(max(0, due_ns - self.clock.nanos))
-
-
-class Watchdog(watchdog.RPWatchdog):
-    """Tells when it is fed, and can take over what outlasts a reset from the chip before."""
-
-    on_feed: Callable[[], None] = staticmethod(lambda: None)
-
-    def inherit(self, earlier: "Watchdog") -> None:
-        self.scratch_data, self._reason = earlier.scratch_data, earlier._reason
-
-    def write_uint32(self, offset: int, value: int) -> None:
-        super().write_uint32(offset, value)
-        if offset == watchdog.LOAD:
-            self.on_feed()
-
-
-class SerialPort(USBCDC):
-    """The host's end of USB CDC. rp2040py's answers each read at once with an empty packet, so
-    the core never sleeps; this one waits until it has bytes, and its queue has no limit."""
-
-    def __init__(self, usb: Any) -> None:
-        super().__init__(usb)
-        self._unsent = bytearray()
-        self._wanted_bytes = 0
-        self._serve_control = usb.on_endpoint_read
-        usb.on_endpoint_read = self._on_read
-        usb.read_delay_microseconds = _USB_PACKET_US
-
-    def send(self, data: bytes) -> None:
-        self._unsent += data
-        if self._unsent and self._wanted_bytes:
-            packet = self._unsent[: self._wanted_bytes]
-            del self._unsent[: self._wanted_bytes]
-            self._wanted_bytes = 0
-            self.usb.endpoint_read_done(self._out_endpoint, packet)
-
-    def _on_read(self, endpoint: int, size: int) -> None:
-        if endpoint == self._out_endpoint:
-            self._wanted_bytes = size
-            self.send(b"")
-        else:
-            self._serve_control(endpoint, size)
+    def _stall(self, cycles: int) -> None:
+        if self._cycle_ns < inf:
+            self._counted_ns += cycles * self._cycle_ns
+            self.clock.tick(cycles * self._cycle_ns)
