@@ -140,6 +140,59 @@ def test_text_report_says_what_was_read_and_what_a_recording_cannot_do(run):
         assert words in printed
 
 
+def test_doubts_stand_under_the_verdict_and_say_what_is_at_stake(run):
+    lines = run("t/s,U/V,I/A\n0,3.7,4\n1,3.7,4\n").splitlines()
+    at = lines.index("dw01b, on host: no trip, with 1 doubt")
+    assert lines[at + 1].startswith("Doubt: Took charge as positive")
+    assert "4 A would be past the overcurrent level" in lines[at + 1]
+
+
+def test_log_of_current_alone_is_judged_for_current_faults(run):
+    text = "Timestamp(ms),Current(uA)\n0,12\n10,3500000\n30,14\n40,12\n"
+    report = run(text, "--json")
+    assert happenings(report) == [(a, "discharge_overcurrent") for a in ("trip", "release")]
+    assert (report["min_cell_v"], report["min_current_a"]) == (None, -3.5)
+    assert {limit["signal"] for limit in report["limits"]} == {"vm_v"}
+    assert "no voltage fault was judged" in run(text)
+
+
+def test_current_trip_names_the_least_change_that_lets_it_pass(run):
+    text = "time_s,cell_v,current_a\n0,3.7,0\n1,3.6,-4.01\n1.0115,3.7,0\n2,3.7,0\n"
+    (advice,) = run(text, "--json")["remedies"]
+    assert advice["delay"]["settings"] == {"overcurrent_delay_ms": 12}
+    level_mv = advice["level"]["settings"]["overcurrent_mv"]
+    assert level_mv == pytest.approx(4.01 * 50, abs=1.5)  # one step of the ADC
+    assert run(text, "--json", "--set", f"overcurrent_mv={level_mv}")["events"] == []
+    assert run(text, "--json", "--set", f"overcurrent_mv={level_mv - 1}")["events"]
+    assert "passes with --set overcurrent_delay_ms=12" in run(text)
+
+
+def capture(vm_v, step_s):
+    rows = "".join(f"{row},3.7,{volts},\n" for row, volts in enumerate(vm_v))
+    return f"X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1.0e-04,{step_s:e}\n{rows}"
+
+
+def test_capture_in_steps_under_a_microsecond_times_a_short(run):
+    report = run(capture([0.01] * 500 + [2] * 2000, 2e-7), "--json", "--vm-column", "CH2")
+    assert happenings(report) == [("trip", "short_circuit")]
+    assert report["events"][0]["time_s"] == pytest.approx(400e-6, abs=10e-6)
+    assert (report["duration_s"], report["warnings"]) == (499.8e-6, [])
+
+
+@pytest.mark.parametrize("shift", range(4))
+def test_spikes_in_step_with_the_microsecond_count_by_their_mean(run, shift):
+    spikes = ([2, 0, 0, 0] * 600)[shift:]  # 0.5 V on average, whichever row ends the microsecond
+    assert run(capture(spikes, 2.5e-7), "--json", "--vm-column", "3")["events"] == []
+    dips = ([0, 2, 2, 2] * 600)[shift:]
+    assert run(capture(dips, 2.5e-7), "--json", "--vm-column", "3")["events"]
+
+
+def test_edge_of_many_short_steps_leaves_its_last_value(run):
+    edge = "".join(f"{1e-3 + n * 1e-8:.9e}\t3.7\t{n / 100}\n" for n in range(21))
+    report = run(f"time\tV(cell)\tV(vm)\n0\t3.7\t0\n{edge}0.02\t3.7\t0.2\n", "--json")
+    assert report["events"][0]["time_s"] == pytest.approx(0.008, abs=10e-6)
+
+
 def test_text_from_the_file_stays_text(run):
     printed = run("Time (s),Voltage \x1b[31m[bold] (V)\n0,3.7\n\x1b]0;title\x07\n1,3.7\n2,3.7\n")
     assert "[bold]" in printed

@@ -15,6 +15,8 @@ from dw01_host.logs.options import CHOICES, QUANTITIES, ROLES
 from dw01_host.terminal import options
 from dw01_host.terminal.report import print_json, progress_bar
 
+_SCALE_UNITS = ("Seconds", "Volts", "Volts", "Amps", "Degrees")
+
 
 def _reading_options(function: Callable[..., None]) -> Callable[..., None]:
     """One option for each field of `LogOptions`."""
@@ -31,7 +33,18 @@ def _reading_options(function: Callable[..., None]) -> Callable[..., None]:
                 for role in ROLES
             ),
             *(choice(f"{role}_unit", f"The {role} column's unit.") for role in QUANTITIES),
-            choice("current_sign", "Which direction is positive, or unsigned with a state column."),
+            *(
+                click.option(
+                    f"--{role}-scale",
+                    type=float,
+                    metavar=unit.upper(),
+                    help=f"{unit} for each unit in the {role} column.",
+                )
+                for role, unit in zip(QUANTITIES, _SCALE_UNITS, strict=True)
+            ),
+            choice(
+                "current_sign", "Which direction is positive, or what signs an unsigned current."
+            ),
             click.option(
                 "--discharge-state",
                 metavar="VALUE",
@@ -88,12 +101,13 @@ def command(
 ) -> None:
     """Play a recorded log at the protector's pins, and report what would have tripped.
 
-    FILE is a tester's export, a spreadsheet or a logger's output (text, gzip or .xlsx), or - for
-    standard input. Columns, units and sign are found in the file. The report names any doubt, and
-    the option that settles it.
+    FILE is an export from a tester, scope, profiler or SPICE, a spreadsheet or a logger's output
+    (text, gzip or .xlsx), or - for standard input. Columns, units and sign are found in the file.
+    The report names any doubt, and the option that settles it.
     """
     from dw01_host.replay import LogOptions, open_log, play, settings_for
     from dw01_host.replay.text import print_report
+    from dw01_host.trace.remedy import BUDGET_S
 
     changes = options.parse_assignments(assignments)
     if part == "all" and "part" in changes:
@@ -103,9 +117,18 @@ def command(
         raise Dw01Error("--plot and --vcd show one part; choose it with --part")
     parts = options.PARTS if part == "all" else [part]
     settings = [settings_for(each, changes, corner) for each in parts]
+    remedy_s = BUDGET_S / len(settings)
     with progress_bar() as progress, open_log(file, LogOptions(**reading), progress) as log:
         results = [
-            play(log, each, corner=corner, engine=engine, trace=draws, progress=progress)
+            play(
+                log,
+                each,
+                corner=corner,
+                engine=engine,
+                trace=draws,
+                progress=progress,
+                remedy_s=remedy_s,
+            )
             for each in settings
         ]
     for write, path in ((pictures.write_plot, plot_path), (pictures.write_vcd, vcd_path)):

@@ -1,13 +1,7 @@
-"""One reader for battery logs, whoever wrote them.
+"""One reader for battery logs, whoever wrote them: `with open_log(path) as log: log.chunks()`.
 
-    with open_log("cycle.csv") as log:
-        print(log.reading(), log.findings.doubts)
-        for rows in log.chunks():
-            ...
-
-A file passes through these modules in turn: source and workbook (bytes to lines), table (separator
-and header), layout (columns), records (numbers), spool, and then unit_evidence, timeline and sign,
-which judge by the whole file.
+A file passes through source or workbook (bytes to lines), table (separator and header), layout and
+positions (columns), records (numbers) and spool. Then unit_evidence, timeline and sign judge it.
 """
 
 import importlib
@@ -27,5 +21,5 @@ def __getattr__(name: str) -> Any:
     """Import pandas only once a log is read, so that `dw01 replay --help` stays quick."""
     if name not in __all__:
         raise AttributeError(name)
-    module = {"Log": "log", "Source": "reader", "open_log": "reader"}.get(name, "model")
+    module = "reader" if name in ("Log", "Source", "open_log") else "model"
     return getattr(importlib.import_module(f".{module}", __name__), name)

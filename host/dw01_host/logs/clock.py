@@ -7,12 +7,14 @@ and numpy reads the digits. Dates stay as written until the whole file has shown
 
 import datetime as dt
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from .model import Floats, Ints
+from .options import DATE_ORDERS
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -68,18 +70,21 @@ def parse_clocks(column: np.ndarray) -> tuple[Floats, Ints]:
     return seconds, dates
 
 
-def day_numbers(codes: Iterable[int], order: str) -> dict[int, int] | None:
-    """Days since 1970 for each date code, or None if one is no date in this order."""
-    days = {}
-    for code in codes:
-        written = (code // 10**8, code // 10**4 % 10**4, code % 10**4)
-        parts = dict(zip("ymd" if written[0] > 31 else order, written, strict=True))
-        year = parts["y"] + (2000 if parts["y"] < 100 else 0)
-        try:
-            days[code] = (dt.date(year, parts["m"], parts["d"]) - dt.date(1970, 1, 1)).days
-        except ValueError:
-            return None
-    return days
+def date_readings(codes: Collection[int]) -> dict[str, dict[int, int]]:
+    """For each order that fits every date code, their days from the earliest. Shortest first."""
+    readings, written = {}, {c: (c // 10**8, c // 10**4 % 10**4, c % 10**4) for c in codes}
+    for order in DATE_ORDERS:
+        with suppress(ValueError):
+            parts = {
+                c: dict(zip("ymd" if w[0] > 31 else order, w, strict=True))
+                for c, w in written.items()
+            }
+            days = {
+                c: dt.date(p["y"] + 2000 * (p["y"] < 100), p["m"], p["d"]) for c, p in parts.items()
+            }
+            first = min(days.values())
+            readings[order] = {code: (day - first).days for code, day in days.items()}
+    return dict(sorted(readings.items(), key=lambda reading: max(reading[1].values())))
 
 
 def _shape(text: str) -> str:
@@ -88,9 +93,7 @@ def _shape(text: str) -> str:
 
 
 def _match(shape: str) -> re.Match[str] | None:
-    if len(shape) > 60:
-        return None
-    return next((match for pattern in _SHAPES if (match := pattern.fullmatch(shape))), None)
+    return next(filter(None, (p.fullmatch(shape) for p in _SHAPES if len(shape) <= 60)), None)
 
 
 def _read_shape(match: re.Match[str], digits: np.ndarray, starts: Ints) -> tuple[Floats, Ints]:
@@ -104,8 +107,7 @@ def _read_shape(match: re.Match[str], digits: np.ndarray, starts: Ints) -> tuple
         return value
 
     seconds = number("f") / 10.0 ** min(len(present.get("f", "")), 9)
-    for group, scale in _SECONDS_IN.items():
-        seconds += number(group) * scale
+    seconds += sum(number(group) * scale for group, scale in _SECONDS_IN.items())
     if "half" in present:
         seconds += 43200 * (int(present["half"] == "p") - (number("h") == 12).astype(int))
     if "sign" in present:

@@ -12,7 +12,8 @@ import pandas as pd
 from .model import Mask
 
 SEPARATOR = "\x1f"  # what every dialect is turned into; no text holds it
-MISSING = ("", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-", "--")
+_NO_READING = "NaN nan na n/a #n/a null none - -- --- unavailable unknown undefined"
+MISSING = ("", *_NO_READING.split(), *_NO_READING.title().split(), *_NO_READING.upper().split())
 ARROW = b" -> "  # after the time of day that Arduino's serial monitor can put before each line
 _SEPARATOR = SEPARATOR.encode()
 _NEWLINE, _QUOTE = b'\n"'
@@ -33,19 +34,13 @@ class Dialect:
         if self.is_blanks:
             trimmed = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", block.replace(b'"', b""))
             return re.sub(self.separator, _SEPARATOR, trimmed)
-        if self.honours_quotes and b'"' in block:
-            block = self._split_outside_quotes(block)
-        else:
-            block = block.replace(self.separator, _SEPARATOR)
-        return block.replace(b'"', b"")
-
-    def _split_outside_quotes(self, block: bytes) -> bytes:
+        if not self.honours_quotes or b'"' not in block:
+            return block.replace(self.separator, _SEPARATOR).replace(b'"', b"")
         text = np.frombuffer(block, np.uint8).copy()
         inside = np.logical_xor.accumulate(text == _QUOTE)
-        if inside[text == _NEWLINE].any():
-            return self._split_by_pattern(block)
         text[(text == self.separator[0]) & ~inside] = _SEPARATOR[0]
-        return text.tobytes()
+        is_regular = not inside[text == _NEWLINE].any()
+        return (text.tobytes() if is_regular else self._split_by_pattern(block)).replace(b'"', b"")
 
     def _split_by_pattern(self, block: bytes) -> bytes:
         """The slow way, for a note of several lines in one cell or a stray quote (a 5" lead)."""
@@ -109,10 +104,16 @@ class Lines:
         found = self._text[np.minimum(self.starts + offset, self.ends)]
         return np.isin(found, np.frombuffer(wanted, np.uint8))
 
+    def indented_by(self, fields: int) -> Mask:
+        """For each line, whether it starts with just so many empty fields, if that is not 0."""
+        fits = [
+            self.byte_in(at, _SEPARATOR) == (at < fields) for at in range(fields + bool(fields))
+        ]
+        return np.all([np.ones(len(self), bool), *fits], axis=0)
+
     def blank(self) -> Mask:
         """For each line, whether it holds nothing but separators and spaces."""
-        filled = self._text > ord(" ")
-        return ~np.logical_or.reduceat(filled, self.starts)
+        return ~np.logical_or.reduceat(self._text > ord(" "), self.starts)
 
     def columns(
         self, indices: Collection[int], as_text: Collection[int], decimal: str = "."
@@ -137,6 +138,5 @@ class Lines:
             encoding_errors="replace",
         )
         return {
-            index: column.to_numpy(float if column.dtype.kind == "f" else object)[1:]
-            for index, column in frame.items()
+            i: c.to_numpy(float if c.dtype.kind == "f" else object)[1:] for i, c in frame.items()
         }

@@ -1,4 +1,4 @@
-"""Serial output that names each value on every line, such as `t=12 V=3.70 I=0.5`."""
+"""Logs that name each value in its row: `t=12 V=3.70 I=0.5`, or one sensor's reading a row."""
 
 import re
 from collections import Counter
@@ -13,6 +13,8 @@ _VALUE = rb"[-+]?\d[\d.:]*(?:[eE][-+]?\d+)?(?: ?(?:[mu]?[VAs]|(?:\xc2\xb0)?[CF])
 _BETWEEN = rb"[ \t,;|]+"
 _PAIR = re.compile(rb"(?:^|%b)(%b) *[:=] *%b" % (_BETWEEN, _NAME, _VALUE))
 _LONGEST_LINE_BYTES = 400
+_TALL_NAMES = ("entity(.?id)?|sensor|topic|_?field|metric|name", "state|_?value|reading")
+_MOST_SENSORS = 50
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,37 @@ class Labelled(Dialect):
         start = 0 if self.names[0] == "Timestamp" else 1
         join = SEPARATOR.encode().join
         return re.sub(self.separator, lambda line: join(line.groups(b"")[start:]), block)
+
+
+@dataclass(frozen=True)
+class Tall(Dialect):
+    """Adds a column for each sensor, and copies each row's reading to its sensor's column."""
+
+    sensor_at: int = 0
+    reading_at: int = 0
+    sensors: tuple[bytes, ...] = ()
+
+    def split(self, block: bytes) -> bytes:
+        rows = [line.split(SEPARATOR.encode()) for line in super().split(block).split(b"\n")]
+        for row in rows:
+            if len(row) > max(self.sensor_at, self.reading_at):
+                name, reading = row[self.sensor_at].strip(), row[self.reading_at]
+                row += [reading * (name == sensor) for sensor in self.sensors] + [b""]
+        return b"\n".join(map(SEPARATOR.encode().join, rows))
+
+
+def find_sensors(dialect: Dialect, names: list[str], block: bytes, where: str) -> Tall | None:
+    """The dialect, if the header has a column of sensors and one of their readings."""
+    found = [[at for at, n in enumerate(names) if re.fullmatch(p, n, re.I)] for p in _TALL_NAMES]
+    if not all(found):
+        return None
+    sensor_at, reading_at = found[0][0], found[1][0]
+    rows = (line.split(SEPARATOR.encode()) for line in dialect.split(block).split(b"\n"))
+    sensors = list(dict.fromkeys(row[sensor_at].strip() for row in rows if len(row) == len(names)))
+    sensors = [sensor for sensor in sensors if sensor not in (b"", names[sensor_at].encode())]
+    chosen = [sensor for sensor in sensors if where.encode().endswith(b"=" + sensor)]
+    kept = tuple(chosen or sensors)[:_MOST_SENSORS]
+    return Tall(**vars(dialect), sensor_at=sensor_at, reading_at=reading_at, sensors=kept)
 
 
 def find_labels(head: bytes) -> Labelled | None:

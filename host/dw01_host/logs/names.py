@@ -8,10 +8,13 @@ from functools import lru_cache
 from .units import SPELLINGS
 
 # Ranks, best first. STEP_TIME restarts at every step of a test; BY_UNIT has only its unit to go by.
-EXACT, PLAIN, QUALIFIED, BY_UNIT, STEP_TIME = range(5)
+EXACT, PLAIN, NAMED, QUALIFIED, BY_UNIT, STEP_TIME = range(6)
+NATIVE, ARBIN = "dw01's format", "Arbin's layout"
 
 _TIME = "time|zeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|시간"
 _DATE = "date|datum|fecha|дата|日期|日付|日時"
+_WHOLE_RUN = "test|total|run|prog|program|cumulative|elapsed|gesamt|lauf|总|测试"
+_WALL = "unix|epoch|real|dpt|sys|system|absolute|abs|local|utc|wall|rtc|绝对"
 _VOLTAGE = (
     "voltage|volt|potential|spannung|tension|tensione|tensao|voltaje|spanning|napiecie"
     "|напряжение|电压|電壓|電圧|전압"
@@ -26,22 +29,16 @@ NON_LATIN_WORDS = re.findall(r"[^\x00-\x7f]+", "|".join([_TIME, _VOLTAGE, _CURRE
 _STEMS = {
     "time": [
         (STEP_TIME, f"(step|schritt|state|工步|步骤)({_TIME})?|tstep|({_TIME})(in)?step"),
-        (
-            EXACT,
-            "(test|total|run|prog|program|cumulative|elapsed|gesamt|lauf|总|测试)"
-            f"+({_TIME})|timeelapsed|elapsed",
-        ),
+        (EXACT, f"({_WHOLE_RUN})+({_TIME})|timeelapsed|elapsed"),
         (PLAIN, f"{_TIME}|t|uptime|(relative|rel|相对)({_TIME})|timerel"),
-        (
-            QUALIFIED,
-            f"({_DATE})(and)?({_TIME}|heure)?(iso|utc|isostring)?|(time|date)stamp(utc)?|ts|clock"
-            f"|(unix|epoch|real|dpt|sys|system|absolute|abs|local|utc|wall|rtc|绝对)({_TIME}|timestamp)?"
-            "|timeutc|uhrzeit|zeitstempel|createdat|lastchanged",
-        ),
+        (QUALIFIED, f"({_DATE})(and)?({_TIME}|heure)?(iso|utc|isostring)?|(time|date)stamp(utc)?"),
+        (QUALIFIED, f"({_WALL})({_TIME}|timestamp)?|ts|clock|timeutc|uhrzeit|zeitstempel"),
+        (QUALIFIED, "createdat|last(changed|updated)"),
     ],
     "voltage": [
         (EXACT, f"({_CELL})({_VOLTAGE}|v|u)?|({_VOLTAGE}|v|u|e)({_CELL})"),
         (PLAIN, f"{_VOLTAGE}|vol|v|u"),
+        (NAMED, f".*(({_CELL}).*({_VOLTAGE})|[vu](bat|cell).*)"),
         (QUALIFIED, f"ewe|ewece|vf|vbus|bus({_VOLTAGE}|v)"),
         (BY_UNIT, f".*({_VOLTAGE}).*"),
     ],
@@ -49,7 +46,8 @@ _STEMS = {
     "current": [
         (EXACT, f"({_CELL})({_CURRENT}|i)|({_CURRENT}|i)({_CELL})"),
         (PLAIN, f"{_CURRENT}|cur|i"),
-        (QUALIFIED, "im"),
+        (NAMED, f".*(({_CELL}).*({_CURRENT})|i(bat|cell).*)"),
+        (QUALIFIED, f"im|ibus|v({_CURRENT})|amperage.*"),
         (BY_UNIT, f".*({_CURRENT}).*"),
     ],
     "temperature": [
@@ -58,24 +56,32 @@ _STEMS = {
         (QUALIFIED, f".*({_TEMPERATURE}).*"),
     ],
     "state": [
-        (
-            PLAIN,
-            "(step|work|charge)?(state|status|mode|type)|md|command|(instruction|step)(name)?"
-            "|chargedischarge|cd|dir|direction|phase|operation|action|zustand|modus|(工步)?(状态|类型)",
-        )
+        (PLAIN, "(step|work|charge)?(state|status|mode|type)|md|command|(instruction|step)(name)?"),
+        (PLAIN, "chargedischarge|cd|dir|direction|phase|operation|action|zustand|modus"),
+        (PLAIN, "(工步)?(状态|类型)"),
     ],
     "channel": [(PLAIN, "(cell|channel|chan|battery|device)(id|no|nr|number|index)?")],
     "charge": [(PLAIN, ".*")],
 }
 # Set points, statistics and other instruments' readings, which share words with the real thing.
 _DECOY = re.compile(
-    "shunt|^set|set$|setpoint|target|limit|control|cutoff|max|^min|min$|^end|start|onset|oneset"
+    "shunt(?!.*curr)|^set|set$|setpoint|target|limit|control|cutoff|max|^min|min$|^end|start|onset|oneset"
     "|opencircuit|ocv|range|ripple|delta|density|efficiency|^(d[viqt])+$|attempt|template|dod|^med"
 )
 # Too common as words to mean a quantity unless a unit confirms it.
 _NEEDS_UNIT = re.compile(f"{_CELL}|step|state|schritt")
 _CLOCK_FORMAT = re.compile(r"\b(h+|m+|d+):(m+|s+|h+|min)\b.*|\bss\.x+")
 _DEGREES = re.compile(r"[°º℃]|deg|celsius|fahrenheit|kelvin|[(\[]c[)\]]", re.I)
+_FORMATS = {
+    "time_s cell_v": NATIVE,
+    "test_time_second voltage_volt": "Battery Data Format",
+    "test_time_/_s voltage_/_v": "Battery Data Format",
+    "data_point test_time current voltage": ARBIN,
+}
+_PROBE = re.compile(r"^-?(v|i[a-z]?)\(([^()]+)\)$|^(\S+)#branch$")  # as SPICE names them
+_INPUT = (
+    "(ch|chan|channel|kanal|input)([a-h]|analog)?|c|ain?|analog|trace|math|value|ampl|x|xaxis|y"
+)
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
 
@@ -102,6 +108,9 @@ def meanings(name: str) -> dict[str, Meaning]:
             rank = _rank_by_unit(name, role, stem, unit)
         if rank is not None:
             found[role] = Meaning(rank, unit)
+    last = re.fullmatch(r"(.*\w)\.([a-z]\w*)", name, re.I)  # meter.i
+    if last and not found and not _DECOY.search(last[1].lower()):
+        return meanings(last[2])
     if "vm" in found:
         return {"vm": found["vm"]}
     if any(meaning.unit for meaning in found.values()):  # T/°C is no time, "Current time (s)" is
@@ -119,6 +128,29 @@ def _rank_by_unit(name: str, role: str, stem: str, unit: str) -> int | None:
     return None if _letters(name.lower()) in ("ns", "min") else QUALIFIED  # Ns counts sequences
 
 
+def is_open(name: str) -> bool:
+    """Whether a column of this name could hold anything, as an instrument's input does."""
+    stem, unit = _split_unit(name, "voltage")
+    if not stem:  # `Volt` and `1 [V]` are a scope's, `Volts` and `V` a tester's
+        return not unit or name == "Volt" or "[" in name
+    return bool(re.fullmatch(_INPUT if unit else f"{_INPUT}|.*(?<![vu])({_CELL})", stem))
+
+
+def probed(name: str) -> str | None:
+    """What a name in SPICE's manner stands for: `V(vm)` is `vm voltage [V]`, `I(mA)` nothing."""
+    if not (probe := _PROBE.fullmatch(name.lower().replace("µ", "u").replace("μ", "u"))):
+        return None
+    role, unit = ("voltage", "V") if probe[1] == "v" else ("current", "A")
+    return None if probe[2] in SPELLINGS[role] else f"{probe[2] or probe[3]} {role} [{unit}]"
+
+
+def format_of(names: list[str]) -> str | None:
+    plain = {re.sub(r"[\s_]+", "_", name.lower().partition(" [")[0]) for name in names}
+    if plain == {"time_s", "vm_v"}:
+        return NATIVE
+    return next((name for marks, name in _FORMATS.items() if set(marks.split()) <= plain), None)
+
+
 def unit_in(name: str, role: str) -> str | None:
     """The unit that a name states, whatever else it says."""
     return _split_unit(name, role)[1]
@@ -132,7 +164,7 @@ def is_unit(text: str) -> bool:
 
 def _split_unit(name: str, role: str) -> tuple[str, str | None]:
     spellings = SPELLINGS.get(role, {})
-    text = _fold(name)
+    text = _fold(probed(name) or name)
     if role == "time" and (clock := _CLOCK_FORMAT.search(text)):
         if clock[0].startswith("ss"):
             return _letters(text[: clock.start()]), "s"
@@ -143,7 +175,9 @@ def _split_unit(name: str, role: str) -> tuple[str, str | None]:
             # The name may state the unit again: "Volts [V]", "time_s [s]".
             return _split_unit(bare, role)[0], spellings[_letters(inside)]
     words = re.findall(r"[^\W\d_]+", bare)
-    if bare.count("/") > 1 or not words:  # dI/dt/mA/s
+    if (
+        bare.count("/") > 1 or not words or words[0] in ("channel", "kanal")
+    ):  # dI/dt/mA/s, Channel A
         return _letters(bare), None
     for tail in (2, 1) if role in ("temperature", "charge") else (1,):  # "deg C", "mA.h"
         word, stem = "".join(words[-tail:]), re.sub("in$", "", "".join(words[:-tail]))

@@ -1,6 +1,7 @@
 """Which way the current flows: from a state column, or from how the voltage answers it."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from .model import Findings, Floats, counted
+from .model import Findings, Floats, counted, hold
 
 CHARGE, DISCHARGE, REST, UNKNOWN, BLANK = 1, -1, 0, 2, 3
 
@@ -19,11 +20,13 @@ _WORDS = {
     CHARGE: r"\b(c|cha|lad|ccc|cvc|ratec)\b|charg|chr?g|lad(en|ung)|carga|充[电電]|заряд",
 }
 _SIGNIFICANT = 0.05  # of the largest current
+_CLEAR_V = 0.03  # a movement that neither warmth nor a meter's last digit explains
+_CONVENTIONS = {1: "charge-positive", -1: "discharge-positive"}
 _OPTION = "--current-sign charge-positive|discharge-positive"
 _STATE_OPTION = "--state-column NAME --discharge-state VALUE"
 
-Chunks = Callable[[], Iterator[tuple[Floats, Floats, np.ndarray | None]]]
-"""Gives the log again as cell volts, amperes as written, and state codes."""
+Chunks = Callable[[], Iterator[dict[str, np.ndarray]]]
+"""Gives the log again: amperes as written under "current", and any "voltage" and "state"."""
 
 
 @dataclass(frozen=True)
@@ -43,102 +46,143 @@ def state_code(text: str) -> int:
 def parse_states(column: np.ndarray, discharge_states: tuple[str, ...]) -> np.ndarray:
     """If the user names the states that discharge, every other state charges."""
     codes, texts = pd.factorize(column)
-    named = {state.strip().casefold() for state in discharge_states}
-    if named:
+    states = [state_code(str(text)) for text in texts]
+    if named := {state.strip().casefold() for state in discharge_states}:
         states = [DISCHARGE if str(text).strip().casefold() in named else CHARGE for text in texts]
-    else:
-        states = [state_code(str(text)) for text in texts]
     return np.array([*states, BLANK], np.int8)[codes]
 
 
-def settle_sign(chunks: Chunks, name: str, fixed_by: str | None, findings: Findings) -> Sign:
+def settle_sign(
+    chunks: Chunks, span_a: tuple[float, float], name: str, fixed_by: str | None, findings: Findings
+) -> Sign:
     """`fixed_by` names the format, if the log is in one that defines charge as positive."""
-    low, high = 0.0, 0.0
-    for _, amperes, _ in chunks():
-        low, high = min(low, amperes.min()), max(high, amperes.max())
-    floor_a = max(-low, high) * _SIGNIFICANT
+    peak_a = max(span_a, key=abs)
+    floor_a, written = abs(peak_a) * _SIGNIFICANT, int(np.sign(peak_a))
     if not floor_a:
         return Sign("charge-positive", "no current flows")
-    if sign := _by_state(chunks, floor_a, findings):
+    if "state" in next(chunks()) and (sign := _by_state(chunks, floor_a, findings)):
         return sign
     if re.search("discharg|entlade", name, re.I) and not re.search(r"\bcharg", name, re.I):
-        return Sign("discharge-positive" if high > floor_a else "charge-positive", "header")
-    rows, with_v, against_v = _voltage_response(chunks, floor_a)
-    is_opposed = rows >= 10 and against_v > max(0.03, 4 * with_v)
-    is_one_way = min(-low, high) < floor_a
+        return Sign(_CONVENTIONS[-1 if span_a[1] > floor_a else 1], "header")
+    is_one_way = min(-span_a[0], span_a[1]) < floor_a
+    with_v = against_v = unexplained_v = 0.0
+    is_load = False  # a meter on a supply sees bursts, where a charger's current only tapers
+    for values in chunks():
+        amperes = values["current"]
+        is_load |= "voltage" not in values or np.abs(amperes).max() > 2 * abs(amperes[0])
+        if "voltage" in values:
+            starts, shown_v, stray_v = _stretches(values["voltage"], amperes, abs(peak_a))
+            shown_v = shown_v * np.sign(amperes[starts])
+            with_v += shown_v[shown_v > 0].sum()
+            against_v -= shown_v[shown_v < 0].sum()
+            unexplained_v = max(unexplained_v, stray_v * is_one_way)
     if fixed_by:
-        if is_opposed:
+        if against_v > max(_CLEAR_V, 0 if is_one_way and written > 0 else 4 * with_v):
             message = f"Took charge as positive, as {fixed_by} has it, but the voltage disagrees."
-            findings.doubt("current_sign", message, _OPTION)
+            findings.doubt("current_sign", message, _OPTION + "|voltage")
         return Sign("charge-positive", fixed_by)
-    convention = "discharge-positive" if is_opposed else "charge-positive"
-    if is_one_way and min(with_v, against_v) > max(0.05, max(with_v, against_v) / 20):
-        message = (
-            "The current keeps one sign while the voltage both rises and falls, so it may be "
-            f"unsigned; took it as {convention}."
-        )
-        findings.doubt("current_sign", message, f"{_STATE_OPTION}, or {_OPTION}")
-    elif is_opposed:
-        message = "Took discharge as positive, as the voltage moves against the current."
-        findings.doubt("current_sign", message, _OPTION)
-    elif with_v > max(0.005, 4 * against_v):
-        return Sign(convention, "the voltage follows it")
+    if is_one_way and min(with_v, against_v) > _CLEAR_V:
+        message = "The current is unsigned; took each row's direction from the voltage's steps."
+        findings.doubt("current_sign", message, f"--current-sign voltage, or {_STATE_OPTION}")
+        return Sign("voltage", "guess")
+    if with_v > 4 * against_v:
+        factor, why = 1, "the voltage follows the current"
+    elif against_v > 4 * with_v:
+        factor, why = -1, "the voltage moves against the current"
+    elif is_load and (is_one_way or not with_v):
+        factor, why = -written, "the largest current is then a load; no voltage shows its direction"
     else:
-        message = "Took charge as positive; the file does not show which way the current flows."
-        findings.doubt("current_sign", message, _OPTION)
-    return Sign(convention, "guess")
+        factor, why = 1, "is usual; the file does not show which way the current flows"
+    if unexplained_v > 4 * _CLEAR_V:
+        why += f", but the voltage also turns back by {unexplained_v:.2f} V, so it may be unsigned"
+    elif with_v > 4 * against_v:
+        return Sign("charge-positive", "the voltage follows it")
+    message = f"Took {_CONVENTIONS[factor].replace('-', ' as ')}, as {why}."
+    findings.doubt("current_sign", message, _OPTION)
+    return Sign(_CONVENTIONS[factor], "guess")
+
+
+def states_by_voltage(volts: Floats, amperes: Floats, peak_a: float, before: int) -> np.ndarray:
+    """A state for each row. A stretch that shows none takes that of a neighbour with no rest
+    between them, or else counts as a load, which is the side on which the protector trips first.
+    """
+    starts, shown_v, _ = _stretches(volts, amperes, peak_a)
+    rests = np.abs(amperes[starts]) <= peak_a * _SIGNIFICANT / 5
+    states = np.where(rests, UNKNOWN, np.sign(shown_v))
+    states[0] = states[0] or before
+    states = hold(states, states == 0)
+    states = np.where(rests | (np.abs(states) == 1), states, 0)[::-1]
+    states = hold(states, states == 0)[::-1]
+    states = np.where(rests | (states == CHARGE), states, DISCHARGE)
+    return np.repeat(states, np.diff(starts, append=len(volts)))
+
+
+def _stretches(volts: Floats, amperes: Floats, peak_a: float) -> tuple[np.ndarray, Floats, float]:
+    """Cuts the rows at each step. Gives the stretches' first rows, the volts by which each shows
+    a charge (positive) or a discharge, and the most that any moved back against its own drift.
+
+    At a step the voltage moves with the larger of the two currents, whichever way the smaller
+    flows. Between steps it drifts with the current.
+    """
+    size_a = np.abs(amperes)
+    flows = size_a > peak_a * _SIGNIFICANT / 5
+    rise_v, rise_a = np.diff(volts, prepend=volts[0]), np.diff(size_a, prepend=size_a[0])
+    jump_v = np.abs(rise_v)
+    is_step = np.abs(np.diff(amperes, prepend=amperes[0])) > 2 * _SIGNIFICANT * peak_a
+    # A resistor's current follows a cell that runs flat, which says nothing of its direction.
+    is_step &= (rise_v * rise_a <= 0) | (2 * jump_v * size_a < np.abs(rise_a * volts))
+    is_step[1:] |= flows[1:] != flows[:-1]
+    bends_v = np.abs(np.diff(rise_v))[1:][~(is_step[2:] | is_step[1:-1])]
+    noise_v = 0.004 + (2 * np.median(bends_v[:5000]) if bends_v.size > 8 else 0)
+    # A lone jump in the voltage, at the same size of current, may be a reversal.
+    calm_v, near_step = np.pad(jump_v * ~is_step, 1), np.pad(is_step, 1, constant_values=True)
+    beside_v = np.maximum(calm_v[:-2], calm_v[2:])
+    least_v = max(noise_v, _CLEAR_V, 1.5 * jump_v.min(where=jump_v > 0, initial=np.inf))
+    is_jump = (jump_v > least_v) & (jump_v > 2 * beside_v) & ~near_step[:-2] & ~near_step[2:]
+    starts = np.append(0, np.flatnonzero(is_step | is_jump))
+    ends = np.append(starts[1:], len(volts)) - 1
+    # Two meters that are read in turn can disagree by a row, so a step must stand out.
+    steps_v = (rise_v * (is_step & (jump_v > noise_v) & (jump_v > beside_v)))[starts]
+    entry_v = steps_v * (rise_a[starts] >= 0)
+    exit_v = np.append(-(steps_v * (rise_a[starts] <= 0))[1:], 0)
+    is_lone = (starts == ends) & (entry_v * exit_v <= 0) & (ends < len(volts) - 1)
+    is_late = is_step[starts] & (steps_v == 0)  # the voltage's step may lie a row to either side
+    first = np.minimum(starts + is_late, ends)
+    last = np.maximum(ends - np.append(is_late[1:], False), first)
+    drift_v, late_v = volts[last] - volts[first], volts[last] - volts[(first + last) // 2]
+    # After a heavier load a cell recovers too, but ever more slowly.
+    goes_on = np.abs(late_v) > np.where(np.abs(drift_v) > jump_v[starts], _CLEAR_V / 2, _CLEAR_V)
+    goes_on &= np.abs(size_a[last] - size_a[first]) < size_a[first] / 4
+    recovers = (rise_a[starts] < -_SIGNIFICANT * peak_a) & ~goes_on
+    drift_v[recovers | (np.abs(drift_v) < 2 * noise_v)] = 0
+    # The row that ends a test may hold the cut-off, so a last step yields to what came before.
+    exit_v[(entry_v + drift_v) * np.sign(exit_v) < -_CLEAR_V] = 0
+    shown_v = (np.where(is_lone, 0, entry_v + exit_v) + drift_v) * flows[starts]
+    ways = np.repeat(np.where(shown_v < 0, -1, flows[starts] & ~recovers), ends - starts + 1)
+    gained_v = np.cumsum(rise_v * ways * ~(is_step | is_jump))
+    return starts, shown_v, float((np.maximum.accumulate(gained_v) - gained_v).max())
 
 
 def _by_state(chunks: Chunks, floor_a: float, findings: Findings) -> Sign | None:
-    rows = {(code, sign): 0 for code in (CHARGE, DISCHARGE, UNKNOWN) for sign in (1, -1)}
-    for _, amperes, states in chunks():
-        if states is None:
-            return None
-        for code, sign in rows:
-            # Even a small current shows the convention, if its row names a direction.
+    rows: Counter[tuple[int, int]] = Counter()
+    for values in chunks():
+        # Even a small current shows the convention, if its row names a direction.
+        for code in (CHARGE, DISCHARGE, UNKNOWN):
             least_a = floor_a if code == UNKNOWN else floor_a / 50
-            rows[code, sign] += int(((states == code) & (amperes * sign > least_a)).sum())
-
-    def written_as(code: int) -> int:
-        plus, minus = rows[code, 1], rows[code, -1]
-        return 1 if plus > 4 * minus else -1 if minus > 4 * plus else 0
-
-    charge, discharge = written_as(CHARGE), written_as(DISCHARGE)
+            amperes = values["current"][values["state"] == code]
+            rows.update({(code, sign): int((amperes * sign > least_a).sum()) for sign in (1, -1)})
+    charge, discharge = (
+        (rows[code, 1] > 4 * rows[code, -1]) - (rows[code, -1] > 4 * rows[code, 1])
+        for code in (CHARGE, DISCHARGE)
+    )
     unnamed = rows[UNKNOWN, 1] + rows[UNKNOWN, -1]
     if discharge == 1 and (charge == -1 or (not charge and rows[UNKNOWN, -1])):
         return Sign("discharge-positive", "state column")
     if discharge == 1 or charge == discharge == -1:
         if unnamed > 1:  # a tester's closing row repeats the last current
-            message = (
-                f"The state names no direction in {counted(unnamed, 'row')} with current; "
-                "kept the direction before."
-            )
-            findings.doubt("current_sign", message, _STATE_OPTION)
+            message = f"The state names no direction in {counted(unnamed, 'row')} with current"
+            findings.doubt("current_sign", f"{message}; kept the direction before.", _STATE_OPTION)
         return Sign("state", "state column")
     if discharge == -1 or (charge == 1 and not unnamed):
         return Sign("charge-positive", "state column")
     return Sign("discharge-positive", "state column") if charge == -1 else None
-
-
-def _voltage_response(chunks: Chunks, floor_a: float) -> tuple[int, float, float]:
-    """Rows, and the volts moved with and against the current, if charge is positive.
-
-    A step in the current moves the voltage the same way, and so does a steady current over time.
-    Each stretch between steps counts by its net movement, so that noise cancels.
-    """
-    rows, with_v, against_v = 0, 0.0, 0.0
-    for volts, amperes, _ in chunks():
-        rows += len(volts)
-        if len(volts) < 2:
-            continue
-        steps_a = np.diff(amperes)
-        is_step = np.abs(steps_a) > 2 * floor_a
-        flow = np.sign(amperes[1:]) * (np.abs(amperes[1:]) > floor_a / 5)
-        expected = np.where(is_step, np.sign(steps_a), flow)
-        is_start = is_step | (np.diff(expected + 3 * is_step, prepend=9) != 0)
-        is_start[:: max(len(volts) // 32, 10)] = True  # or a rise and a fall would cancel too
-        starts = np.flatnonzero(is_start)
-        moved_v = np.add.reduceat(np.diff(volts) * expected, starts)
-        with_v += moved_v[moved_v > 0].sum()
-        against_v -= moved_v[moved_v < 0].sum()
-    return rows, with_v, against_v

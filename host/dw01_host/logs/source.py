@@ -9,13 +9,12 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from typing import IO, cast
+from itertools import chain
+from typing import IO, Any
 
 import numpy as np
 
-from dw01_host.errors import Dw01Error
-
-from .model import Findings
+from .model import Findings, LogError
 from .names import NON_LATIN_WORDS
 
 BLOCK_BYTES = 2 * 2**20
@@ -24,71 +23,44 @@ MAX_LINES = 100_000_000
 MAX_LINE_BYTES = 64 * 2**10
 
 UNPACK_ERRORS = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
 }
 _CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "cp950", "cp1251")
 
 
-class LogError(Dw01Error):
-    """A log cannot be read. The reader puts the file's name in front."""
-
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(cause)
-        self.line = line
-
-
-class CountingStream(io.RawIOBase):
-    """Counts what is read from a stream that may be a pipe, and can look at its start."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
-        self.start = self._unread = stream.read(8)
-        self.bytes_read = 0
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        data = self._unread[: len(buffer)] or self._stream.read(len(buffer))
-        self._unread = self._unread[len(data) :]
-        buffer[: len(data)] = data
-        self.bytes_read += len(data)
-        return len(data)
-
-
-def unpacked(stream: CountingStream) -> IO[bytes]:
-    if stream.start.startswith(b"\xd0\xcf\x11\xe0"):
+def unpacked(stream: io.BufferedReader) -> IO[bytes]:
+    start = stream.peek(8)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise LogError("an old .xls or password-protected workbook; save it as .xlsx or CSV")
-    buffered = io.BufferedReader(stream)
-    for magic, unpack in _UNPACKERS.items():
-        if stream.start.startswith(magic):
-            return cast(IO[bytes], unpack(buffered))  # type: ignore[operator]
-    return buffered
+    unpackers = (unpack for magic, unpack in _UNPACKERS.items() if start.startswith(magic))
+    return next((unpack(stream) for unpack in unpackers), stream)
 
 
 def decoded(stream: IO[bytes], encoding: str | None, findings: Findings) -> Iterator[str]:
     """The stream's text in pieces, with every kind of line end turned into a line feed."""
-    decoder = None
-    size = 0
-    for data in _pieces(stream, findings):
-        size += len(data)
-        check_size(size)
-        if decoder is None:
-            decoder = _decoder(encoding or _detect_encoding(data))
-            text = _decode(decoder, data).lstrip("\ufeff")
-            _refuse_binary(text)
-        else:
-            text = _decode(decoder, data)
-        # A logger that loses power leaves NULs, and DOS ended files with Ctrl-Z.
-        yield text.replace("\0", "").replace("\x1a", "")
-    if decoder is not None:
-        yield _decode(decoder, b"", final=True)
+    pieces = _pieces(stream, findings)
+    first = next(pieces, b"")
+    encoding = encoding or _detect_encoding(first)
+    try:
+        b" ".decode(encoding, "replace")  # refuses codecs that are not for text
+        texts = codecs.iterdecode(chain([first], pieces), encoding, "replace")
+        head = next(texts, "").lstrip("\ufeff")
+        start = head[:4096].rstrip("\0") or head[:4096]
+        if len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > max(4, len(start) / 20):
+            raise LogError("not a text file; export the log as CSV, text or .xlsx")
+        line_ends = io.IncrementalNewlineDecoder(None, True)
+        for text in chain([head], texts):
+            # A logger that loses power leaves NULs, and DOS ended files with Ctrl-Z.
+            yield line_ends.decode(text).replace("\0", "").replace("\x1a", "")
+        yield line_ends.decode("", final=True)
+    except LookupError as error:
+        raise LogError(f"unknown encoding {encoding!r}") from error
+    except UnicodeError as error:
+        raise LogError(f"cannot be decoded: {error}") from error
 
 
 def whole_lines(pieces: Iterator[str]) -> Iterator[tuple[int, bytes]]:
@@ -120,11 +92,12 @@ def check_size(size_bytes: int) -> None:
 
 
 def _pieces(stream: IO[bytes], findings: Findings) -> Iterator[bytes]:
-    piece = bytearray()
+    piece, size = bytearray(), 0
     try:
         # read1 hands over what was unpacked before a cut; read would drop it.
         while data := stream.read1(BLOCK_BYTES - len(piece)):  # type: ignore[attr-defined]
             piece += data
+            check_size(size := size + len(data))
             if len(piece) >= BLOCK_BYTES:
                 yield bytes(piece)
                 piece.clear()
@@ -136,24 +109,9 @@ def _pieces(stream: IO[bytes], findings: Findings) -> Iterator[bytes]:
         yield bytes(piece)
 
 
-def _decoder(encoding: str) -> io.IncrementalNewlineDecoder:
-    try:
-        b" ".decode(encoding, "replace")  # refuses codecs that are not for text
-    except (LookupError, UnicodeError) as error:
-        raise LogError(f"unknown encoding {encoding!r}") from error
-    return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True)
-
-
-def _decode(decoder: io.IncrementalNewlineDecoder, data: bytes, final: bool = False) -> str:
-    try:
-        return decoder.decode(data, final)
-    except UnicodeError as error:
-        raise LogError(f"cannot be decoded: {error}") from error
-
-
 def _detect_encoding(start: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if start.startswith(marks):
             return encoding
     head = start[:256]
     even, odd = head[::2].count(0), head[1::2].count(0)
@@ -170,9 +128,3 @@ def _detect_encoding(start: bytes) -> str:
 
         return max(_CODE_PAGES, key=known_words)
     return "utf-8"
-
-
-def _refuse_binary(text: str) -> None:
-    head = text[:4096].rstrip("\0") or text[:4096]
-    if len(re.findall(r"[\x00-\x08\x0e-\x19]", head)) > max(4, len(head) / 20):
-        raise LogError("not a text file; export the log as CSV, text or .xlsx")

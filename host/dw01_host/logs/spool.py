@@ -11,9 +11,7 @@ _IN_MEMORY_BYTES = 32 * 2**20
 
 class Spool:
     def __init__(self, dtype: np.dtype) -> None:
-        self.dtype = dtype
-        self.rows = 0
-        self.is_reversed = False
+        self.dtype, self.fields, self.rows, self.is_reversed = dtype, dtype.names or (), 0, False
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
 
     def append(self, records: np.ndarray) -> None:
@@ -29,8 +27,7 @@ class Spool:
         return records[::-1] if self.is_reversed else records
 
     def spans(self) -> Iterator[tuple[int, int]]:
-        for start in range(0, self.rows, CHUNK_ROWS):
-            yield start, min(start + CHUNK_ROWS, self.rows)
+        return ((at, min(at + CHUNK_ROWS, self.rows)) for at in range(0, self.rows, CHUNK_ROWS))
 
     def chunks(self) -> Iterator[np.ndarray]:
         return (self.read(start, stop) for start, stop in self.spans())
@@ -40,6 +37,21 @@ class Spool:
         stride = self.rows // CHUNK_ROWS + 1
         parts = [chunk[field][~np.isnan(chunk[field])][::stride].copy() for chunk in self.chunks()]
         return np.concatenate(parts)
+
+    def span(self, field: str) -> tuple[float, float]:
+        """The least and the greatest of a field's values and 0."""
+        ends = [(np.fmin.reduce(c[field]), np.fmax.reduce(c[field])) for c in self.chunks()]
+        return float(np.nanmin(np.append(ends, 0))), float(np.nanmax(np.append(ends, 0)))
+
+    def time_steps(self) -> np.ndarray:
+        """The steps in time at the log's start, as written. A lone 0 if there is none."""
+        steps = np.abs(np.diff(self.read(0, CHUNK_ROWS)["time"]))
+        return steps[steps > 0] if steps.any() else np.zeros(1)
+
+    def reorder(self, order: np.ndarray) -> None:
+        records = self.read(0, self.rows)[order]
+        self._file.seek(0)
+        self._file.write(records.tobytes())
 
     def close(self) -> None:
         self._file.close()

@@ -3,69 +3,106 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import product, zip_longest
+from statistics import mode
 
 from .clock import is_clock
-from .fields import ARROW, DIALECTS, Dialect, cells
-from .labelled import find_labels
-from .model import quoted
+from .fields import ARROW, DIALECTS, MISSING, Dialect, cells
+from .labelled import find_labels, find_sensors
+from .model import Column, LogError, quoted
 from .names import is_unit, meanings
 from .numbers import is_number
-from .options import LogOptions
-from .source import LogError
+from .options import SIGNALS, LogOptions
+from .preamble import stated_interval_s, stated_units
 
 MAX_PREAMBLE_LINES = 1000
-_LOOK_AHEAD_LINES = 200
-_MAIN_ROLES = ("time", "voltage", "current", "vm")
+_LOOK_AHEAD = 200
+_COLUMNS_SEEN = 32  # enough to tell a record from a line of text
 
 
 @dataclass(frozen=True)
 class Table:
     dialect: Dialect
-    names: list[str]  # with their units, where a row of units follows the header
+    names: list[str]  # with their units, where the file states those apart
     header_line: int | None
     lines_before_data: int
     width: int  # fields in a usual record
     indent: int  # empty fields before a record, where step and cycle rows have fewer
-    roles_named: int
+    roles_named: int  # 0 unless one of them is a signal
+    filled: tuple[int, ...] = ()  # the columns in which a usual record has a value
+    interval_s: float | None = None  # the spacing of the rows, if the file states it
+
+
+@dataclass
+class Layout:
+    """Besides the quantities, `columns` may hold the date, state, discharge_current and charge."""
+
+    table: Table
+    columns: dict[str, Column] = field(default_factory=dict)
+    decimal: str = "."
+    format: str | None = None  # the name of one that fixes the sign of the current
+    is_step_time: bool = False
+    seconds_per_count: float | None = None  # of the time column, by a clock in the same file
+    where: tuple[int, str] | None = None
+    interval_s: float | None = None  # in place of a time column
 
 
 def find_table(block: bytes, options: LogOptions) -> Table:
     """The likeliest table: the header that names most, then the one with most records under it."""
-    lines = block.split(b"\n", MAX_PREAMBLE_LINES + _LOOK_AHEAD_LINES)
-    head = b"\n".join(lines[: MAX_PREAMBLE_LINES + _LOOK_AHEAD_LINES])
+    most = MAX_PREAMBLE_LINES + _LOOK_AHEAD
+    head = b"\n".join(block.split(b"\n", most)[:most])
     if not head.strip():
         raise LogError("the file is empty")
     if labelled := find_labels(head):
         names = list(labelled.names)
-        return Table(labelled, names, None, 0, len(names), 0, len(roles_in(names, options)))
-    splits: list[tuple[Dialect, list[list[str]]]] = []
+        named = len(roles_in(names, options))
+        return Table(labelled, names, None, 0, len(names), 0, named, tuple(range(len(names))))
+    found: list[tuple[Table, int, _Split]] = []
     for dialect in DIALECTS:
-        if dialect.is_blanks and any(_headed_tables(d, rows, options) for d, rows in splits):
+        if dialect.is_blanks and any(table.roles_named and count for table, count, _ in found):
             break
         if dialect.is_blanks or (ARROW if dialect.has_arrows else dialect.separator) in head:
-            splits.append((dialect, [cells(line) for line in dialect.split(head).split(b"\n")]))
-    found = [scored for split in splits for scored in _headed_tables(*split, options)]
-    if not found:
-        _refuse_header_without_records(splits, options)
-        found = [scored for split in splits for scored in _bare_table(*split)]
+            split = _Split(dialect, head, options)
+            found += [(table, count, split) for table, count in split.tables()]
     if not found:
         raise LogError(f"no table of time and voltage in the first {MAX_PREAMBLE_LINES} lines")
-    return max(found, key=lambda scored: scored[0])[1]
+    # A header that names signals but has no records outranks only a table with no such names.
+    scores = [(t.roles_named if count else 0.5, len(t.filled) > 1, count) for t, count, _ in found]
+    table, count, split = found[scores.index(max(scores))]
+    if not count:
+        for line, row in enumerate(split.rows, 1):
+            if line > table.lines_before_data and any(row):
+                raise LogError(f"expected a time and a voltage: {quoted(' '.join(row))}", line)
+        raise LogError("no rows under the header", table.header_line)
+    return _completed(table, split.rows, block, options)
+
+
+def _completed(table: Table, rows: list[list[str]], block: bytes, options: LogOptions) -> Table:
+    """With what the file says apart from its header: sensors' names, units and a time base."""
+    names = table.names + [""] * (table.width - len(table.names))
+    tall = find_sensors(table.dialect, names, block, options.where or "")
+    if tall and not table.roles_named:
+        names += [sensor.decode(errors="replace") for sensor in tall.sensors]
+        filled = tuple(range(table.width, len(names)))
+        return replace(table, dialect=tall, names=names, width=len(names) + 1, filled=filled)
+    # A scope may list its settings beside the first records.
+    settings = rows[: table.lines_before_data + (30 if table.filled[:1] > (1,) else 0)]
+    if (units := stated_units(settings)) and len(units) == len(table.filled) - 1:
+        for at, unit in zip(table.filled[1:], units, strict=True):
+            names[at] = _with_unit(names[at], "" if meanings(names[at]) else unit)
+        table = replace(table, names=names)
+    return replace(table, interval_s=stated_interval_s(settings))
 
 
 def roles_in(names: list[str], options: LogOptions) -> dict[str, list[int]]:
-    """For each main role that a header names, the columns that could play it."""
+    """For the time and each signal that a header names, the columns that could hold it."""
     roles: dict[str, list[int]] = {}
-    for role in _MAIN_ROLES:
+    for role, (at, name) in product(("time", *SIGNALS), enumerate(names)):
         given = options.column(role)
-        if given and not given.isdecimal():
-            found = [at for at, name in enumerate(names) if is_named(name, given)]
-        else:
-            found = [at for at, name in enumerate(names) if role in meanings(name)]
-        if found:
-            roles[role] = found
+        if is_named(name, given) if given and not given.isdecimal() else role in meanings(name):
+            roles.setdefault(role, []).append(at)
     return roles
 
 
@@ -75,123 +112,101 @@ def is_named(name: str, given: str) -> bool:
 
 
 def header_names(row: list[str], dialect: Dialect) -> list[str]:
-    names = [row[0].lstrip("#~%/;* \ufeff"), *row[1:]]
+    first = "Timestamp" if dialect.has_arrows and is_clock(row[0]) else row[0]
+    names = [first.lstrip("#~%/;* \ufeff"), *row[1:]]
     return names[1:] if dialect.is_blanks and not names[0] else names
 
 
 @lru_cache(maxsize=8192)
 def is_value(text: str) -> bool:
-    if not re.search(r"\d", text):
-        return False
-    return is_clock(text) or any(is_number(text, role) for role in ("voltage", "current", "time"))
+    numbers = (is_number(text, role) for role in ("voltage", "current", "time"))
+    return bool(re.search(r"\d", text)) and (any(numbers) or is_clock(text))
 
 
-def _headed_tables(
-    dialect: Dialect, rows: list[list[str]], options: LogOptions
-) -> list[tuple[tuple[int, int], Table]]:
-    headers = list(_headers(dialect, rows, options))
-    tables = []
-    for at, start, names, roles in headers:
-        # A short table of settings or totals ends where the next, different header starts.
-        later = (
-            h[0] for h in headers if h[0] >= start and h[2] != names and len(h[3]) >= len(roles)
-        )
-        below = rows[start : min(next(later, len(rows)), start + _LOOK_AHEAD_LINES)]
-        needed = [roles[role] for role in ("time", "voltage") if role in roles]
-        records = [
-            row
-            for row in below
-            if all(any(c < len(row) and is_value(row[c]) for c in columns) for columns in needed)
-        ]
-        if not records:
-            continue
-        width = Counter(map(len, records)).most_common(1)[0][0]
-        if dialect.is_blanks and width != len(names):
-            continue  # names with spaces in them would shift the columns
-        indent = _indent(names)
-        nested = any(0 <= _indent(row) < indent for row in rows[max(at - 2, 0) : at])
-        if not nested or Counter(map(_indent, records)).most_common(1)[0][0] != indent:
-            indent = 0
-        table = Table(dialect, names, at + 1, start, width, indent, len(roles))
-        tables.append(((len(roles), len(records)), table))
-    return tables
+class _Split:
+    """The first lines in one dialect. Where their values lie tells records from text."""
 
+    def __init__(self, dialect: Dialect, head: bytes, options: LogOptions) -> None:
+        self.dialect, self.options = dialect, options
+        self.rows = [cells(line) for line in dialect.split(head).split(b"\n")]
+        seen = (row[:_COLUMNS_SEEN] for row in self.rows)
+        shapes = [tuple(at for at, cell in enumerate(row) if is_value(cell)) for row in seen]
+        valued = [shape for shape in shapes if shape]
+        later = Counter(valued[len(valued) // 2 :])
+        self.filled = max(later, key=lambda s: (later[s] * len(s), len(s)), default=())
+        self.shared = [len(set(shape).intersection(self.filled)) for shape in shapes]
+        self.records = [at for at, row in enumerate(self.rows) if self._is_record(at, row)]
 
-def _headers(
-    dialect: Dialect, rows: list[list[str]], options: LogOptions
-) -> Iterator[tuple[int, int, list[str], dict[str, list[int]]]]:
-    """Each line that could be a header: its index, where its data starts, its names and roles."""
-    units_at = None
-    for at, row in enumerate(rows[:MAX_PREAMBLE_LINES]):
-        if dialect.has_arrows and is_clock(row[0]):
-            row = ["Timestamp", *row[1:]]
-        if at == units_at or len(row) < 2 or sum(map(is_value, row[:20])) * 2 > len(row[:20]):
-            continue
-        if any(map(is_value, row[:2])):
-            continue
-        names, start = header_names(row, dialect), at + 1
-        below = next((i for i in range(start, min(at + 3, len(rows))) if any(rows[i])), None)
-        if below is not None and _is_units_row(units := header_names(rows[below], dialect)):
-            units += [""] * len(names)
-            names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
-            start = below + 1
-        roles = roles_in(names, options)
-        if "voltage" in roles and (
-            len(roles) > 1 or options.interval or _is_last_text(rows, start)
-        ):
-            units_at = start - 1
-            yield at, start, names, roles
+    def _is_record(self, at: int, row: list[str]) -> bool:
+        blanks = sum(column < len(row) and row[column] in MISSING for column in self.filled)
+        return 0 < self.shared[at] == len(self.filled) - blanks
 
+    def tables(self) -> Iterator[tuple[Table, int]]:
+        """Each table that could be meant, and how many records it has."""
+        rows, dialect, headers = self.rows, self.dialect, list(self._headers())
+        for at, start, names, roles in headers:
+            # A short table of settings or totals ends where the next, different header starts.
+            ends = (h[0] for h in headers if h[2] != names and len(h[3]) >= len(roles))
+            stop = min(next((end for end in ends if end >= start), len(rows)), start + _LOOK_AHEAD)
+            signals = [column for role in SIGNALS for column in roles.get(role, [])]
+            needed = [columns for columns in (roles.get("time"), signals) if columns]
+            records = [row for row in rows[start:stop] if any(row) and _has_values(row, needed)]
+            width = mode([*map(len, records)] or [0])
+            indent = _indent(names)
+            nested = any(0 <= _indent(row) < indent for row in rows[max(at - 2, 0) : at])
+            indent *= nested and mode([*map(_indent, records)] or [0]) == indent
+            named = len(roles) if signals else 0
+            # Split at spaces, a name with a space in it would shift the columns.
+            fits = named or (records and len(names) >= max(width - 1, min(width, 2)))
+            if width == len(names) if dialect.is_blanks else fits:
+                table = Table(dialect, names, at + 1, start, width, indent, named, self.filled)
+                yield table, len(records)
+        if self.records:
+            width = mode(len(rows[at]) for at in self.records)
+            start = next(at for at in self.records if len(rows[at]) == width)
+            count = sum(start <= at < start + _LOOK_AHEAD for at in self.records)
+            yield Table(dialect, [], None, start, width, 0, 0, self.filled), count
 
-def _is_last_text(rows: list[list[str]], start: int) -> bool:
-    return start < len(rows) and any(map(is_value, rows[start][:2]))
+    def _headers(self) -> Iterator[tuple[int, int, list[str], dict[str, list[int]]]]:
+        """Each line that could be a header: its index, where its data starts, names and roles."""
+        rows, units_at = self.rows, None
+        written = [at for at, row in enumerate(rows) if any(row)]
+        for at, below, third in zip_longest(written, written[1:], written[2:]):
+            names, start = header_names(rows[at], self.dialect), at + 1
+            is_text = (self.shared[at] - self.dialect.has_arrows) * 2 < max(len(self.filled), 1)
+            if at == units_at or at >= MAX_PREAMBLE_LINES or not is_text:
+                continue
+            if len(names) < min(len(self.filled), 2) or stated_units([names]):
+                continue
+            if below and (units := self._units(below)):
+                names = list(map(_with_unit, names, units + [""] * len(names)))
+                start, below = below + 1, third
+            roles = roles_in(names, self.options)
+            is_first = self.records[:1] == [below]
+            is_sure = len(roles) > 1 and len(names) > 1
+            if is_sure or is_first or ("voltage" in roles and below in self.records):
+                units_at = start - 1 if roles.keys() - {"time"} else None
+                yield at, start, names, roles
 
-
-def _is_units_row(row: list[str]) -> bool:
-    filled = [cell for cell in row if cell]
-    if not filled or any(map(is_value, (cell for cell in filled if cell != "1"))):
-        return False
-    if any(len(cell) > 2 and not is_unit(cell) and "voltage" in meanings(cell) for cell in filled):
-        return False
-    return any(map(is_unit, filled)) or all(cell[0] in "[(" for cell in filled)
+    def _units(self, at: int) -> list[str]:
+        """The line's cells if it is a row of units. It may hold settings beside the table."""
+        row = header_names(self.rows[at], self.dialect)
+        if self.shared[at] > row.count("1") or stated_units([row]):
+            return []
+        row = ["" if is_value(cell) else cell for cell in row]
+        if any(len(cell) > 2 and not is_unit(cell) and "voltage" in meanings(cell) for cell in row):
+            return []
+        return row if any(map(is_unit, row)) or {c[:1] for c in row} <= {"", "[", "("} else []
 
 
 def _with_unit(name: str, unit: str) -> str:
     unit = unit.strip("[]() ")
-    return f"{name} [{unit}]" if unit else name
+    return f"{name} [{unit}]".lstrip() if unit else name
+
+
+def _has_values(row: list[str], needed: list[list[int]]) -> bool:
+    return all(any(at < len(row) and is_value(row[at]) for at in columns) for columns in needed)
 
 
 def _indent(row: list[str]) -> int:
     return next((at for at, cell in enumerate(row) if cell), -1)
-
-
-def _bare_table(dialect: Dialect, rows: list[list[str]]) -> list[tuple[tuple[int, int], Table]]:
-    """A table of values whose header, if it has one, names no voltage."""
-    records = [at for at, row in enumerate(rows) if sum(map(is_value, row[:20])) >= 2]
-    if not records:
-        return []
-    width, count = Counter(len(rows[at]) for at in records).most_common(1)[0]
-    start = next(at for at in records if len(rows[at]) == width)
-    above = [at for at in range(start) if any(rows[at])][-2:]
-    if len(above) == 2 and _is_units_row(rows[above[1]]) and len(rows[above[0]]) == width:
-        names = list(map(_with_unit, rows[above[0]], rows[above[1]]))
-        header_line = above[0] + 1
-    elif above and len(header_names(rows[above[-1]], dialect)) >= max(2, width - 1):
-        names, header_line = header_names(rows[above[-1]], dialect), above[-1] + 1
-        if dialect.is_blanks and len(names) != width:
-            names, header_line = [], None
-    else:
-        names, header_line = [], None
-    return [((0, count), Table(dialect, names, header_line, start, width, 0, 0))]
-
-
-def _refuse_header_without_records(
-    splits: list[tuple[Dialect, list[list[str]]]], options: LogOptions
-) -> None:
-    for dialect, rows in splits:
-        # Split at spaces, a title such as "Voltage over time" would pass for a header.
-        for at, start, _, _ in () if dialect.is_blanks else _headers(dialect, rows, options):
-            for line, row in enumerate(rows[start:], start + 1):
-                if any(row):
-                    raise LogError(f"expected a time and a voltage: {quoted(' '.join(row))}", line)
-            raise LogError("no rows under the header", at + 1)

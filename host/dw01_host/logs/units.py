@@ -6,9 +6,10 @@ SCALES = {
     "time": {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0},
     "voltage": _VOLTS,
     "vm": _VOLTS,
-    "current": {"A": 1.0, "mA": 1e-3, "uA": 1e-6},
+    "current": {"A": 1.0, "mA": 1e-3, "uA": 1e-6, "nA": 1e-9},
     "charge": {"Ah": 1.0, "mAh": 1e-3},
 }
+FACTORS = {unit: factor for units in SCALES.values() for unit, factor in units.items()}
 # (factor, offset) to degrees Celsius.
 TEMPERATURE_SCALES = {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}
 
@@ -37,6 +38,7 @@ SPELLINGS = {
     "current": _spelled(
         mA="ma mamp mamps milliamp milliamps milliampere milliamperes ма",
         uA="ua microamp microamps microampere",
+        nA="na",
         A="a amp amps ampere amperes а",  # noqa: RUF001
     ),
     "temperature": _spelled(

@@ -7,16 +7,19 @@
 To play one log several times, read it once with `open_log` and call `play`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from dw01 import schema
 from dw01.presets import PRESETS
 from dw01_host.conform.datasheets import corner_settings
-from dw01_host.engines import open_board
+from dw01_host.engines import Board, open_board
 from dw01_host.logs import Log, LogOptions, Progress, Source, open_log
+from dw01_host.trace import remedy
 
+from .averaging import in_whole_microseconds
 from .feed import Feeder, Signals
 from .limits import LimitWatch
 from .result import Replay
@@ -34,16 +37,19 @@ def replay(
     engine: str = "host",
     options: LogOptions | None = None,
     trace: bool = False,
+    remedies: bool = False,
 ) -> Replay:
     """Read a log and play it. `settings` are the keys of `--set`.
 
-    With `trace`, the result's `trace` is ready for `dw01_host.pictures`.
+    With `trace`, the result's `trace` is ready for `dw01_host.pictures`. With `remedies`, its
+    `remedies` name the least change of delay or level that lets each current trip pass.
 
     Raises Dw01Error for a log that cannot be read, and SettingsError for a refused setting.
     """
     resolved = settings_for(part, settings, corner)
+    remedy_s = remedy.BUDGET_S if remedies else 0
     with open_log(source, options) as log:
-        return play(log, resolved, corner=corner, engine=engine, trace=trace)
+        return play(log, resolved, corner=corner, engine=engine, trace=trace, remedy_s=remedy_s)
 
 
 def settings_for(
@@ -68,23 +74,48 @@ def play(
     trace: bool = False,
     skip: bool = True,
     progress: Progress | None = None,
+    remedy_s: float = 0,
 ) -> Replay:
     """Play an open log with the settings from `settings_for`; `corner` only labels the result.
 
     `skip=False` feeds every row and runs every tick: far slower, with the same events.
+    `remedy_s` is the processor time that the search for remedies may take.
     """
     watch = LimitWatch(settings, log)
-    first = Signals.of(next(log.chunks()), settings)
-    done = 0
+
+    def show(board: Board) -> None:
+        if progress:
+            progress(f"Playing {settings['part']}", board.now_us, log.duration_us or None)
+
+    def try_settings(trial: dict[str, Any], judge: remedy.Watch) -> None:
+        _run(log, trial, "host", True, lambda board: judge(board.events))
+
+    board = _run(log, settings, engine, skip, show, watch)
+    result = Replay(log, settings, corner, engine, board.events, board.edges, watch.limits())
+    if remedy_s:
+        advice = remedy.advise(settings, board.events, try_settings, remedy_s)
+        result = replace(result, remedies=advice)
+    return replace(result, trace=trace_of(result)) if trace else result
+
+
+def _run(
+    log: Log,
+    settings: dict[str, Any],
+    engine: str,
+    skip: bool,
+    look: Callable[[Board], None],
+    watch: LimitWatch | None = None,
+) -> Board:
+    """Play the whole log on a new board. `look` is called now and then, and at the end."""
+    chunks = (Signals.of(rows, settings) for rows in in_whole_microseconds(log.chunks()))
+    first = next(chunks)
     with open_board(engine, settings, first.pins(0)) as board:
         feeder = Feeder(board, skip)
-        for rows in log.chunks():
-            signals = Signals.of(rows, settings)
-            watch.add(signals)
-            for fed in feeder.feed(signals):
-                if progress:
-                    progress(f"Playing {settings['part']}", done + fed, log.rows)
-            done += len(rows.time_us)
+        for signals in chain([first], chunks):
+            if watch:
+                watch.add(signals)
+            for _ in feeder.feed(signals):
+                look(board)
         board.finish()
-    result = Replay(log, settings, corner, engine, board.events, board.edges, watch.limits())
-    return replace(result, trace=trace_of(result)) if trace else result
+    look(board)
+    return board

@@ -28,7 +28,7 @@ class Limit:
 class LimitWatch:
     def __init__(self, settings: dict[str, Any], log: Log) -> None:
         known = {
-            "cell_v": True,
+            "cell_v": log.has("voltage"),
             "vm_v": log.has("vm") or log.has("current"),
             "temperature_c": log.has("temperature") and settings["temperature"] == "on",
         }

@@ -1,19 +1,21 @@
 """What a replay found, and what its reader should know before trusting it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from dw01_host.engines import Edge, Event
 from dw01_host.logs import Doubt, Log
+from dw01_host.logs.model import NOMINAL_CELL_V
 from dw01_host.terminal.report import duration
 from dw01_host.trace import Trace
+from dw01_host.trace.remedy import Advice
 
 from .limits import Limit
 
 OPEN_LOOP_NOTE = (
     "A recording cannot react to a trip: after a gate opens, the log goes on as it was recorded."
 )
-_HIGHEST_CELL_V = 5.5
+_HIGHEST_CELL_V = 4.75  # a USB supply starts here
 
 
 @dataclass(frozen=True)
@@ -27,47 +29,48 @@ class Replay:
     limits: list[Limit]
     #: For `write_plot` and `write_vcd`, if it was asked for.
     trace: Trace | None = None
+    #: For each current fault that tripped, if they were asked for.
+    remedies: list[Advice] | None = None
 
     @property
     def doubts(self) -> list[Doubt]:
         """The readings left open by the file that bear on this replay."""
         unused = () if self.settings["temperature"] == "on" else ("temperature",)
-        return [doubt for doubt in self.log.findings.doubts if not doubt.topic.startswith(unused)]
+        doubts = (doubt for doubt in self.log.findings.doubts if not doubt.topic.startswith(unused))
+        return [replace(doubt, message=doubt.message + self._stake(doubt)) for doubt in doubts]
 
     @property
     def warnings(self) -> list[str]:
         log, found = self.log, list(self.log.findings.warnings)
+        if not log.has("voltage"):
+            found.append(
+                "The log has no cell voltage, so no voltage fault was judged; the cell was "
+                f"played at {NOMINAL_CELL_V} V."
+            )
         if not log.has("vm") and not log.has("current"):
             found.append("The log has no current or VM, so no current fault was judged.")
         if self.settings["temperature"] == "on" and not log.has("temperature"):
             found.append("The log has no temperature, so no temperature fault was judged.")
-        low_v, high_v = log.ranges["cell_v"]
-        if high_v > _HIGHEST_CELL_V or low_v < -0.5:
-            found.append(
-                f"The voltage runs from {low_v:.4g} to {high_v:.4g} V, which is not one lithium "
-                "cell. Check --voltage-column and --voltage-unit."
-            )
-        return found + self._spacing_warnings()
+        return found + self._voltage_warnings() + self._spacing_warnings()
 
     def as_json(self) -> dict[str, Any]:
         log = self.log
         ranges = {
-            f"{end}_{field}": round(log.ranges[field][at], 12) + 0.0
-            if field in log.ranges
-            else None
-            for field in ("cell_v", "current_a")
+            f"{end}_{name}": round(log.ranges[name][at], 12) + 0.0 if name in log.ranges else None
+            for name in ("cell_v", "current_a")
             for at, end in enumerate(("min", "max"))
         }
         return {
             "part": self.settings["part"],
             "rows": log.rows,
-            "duration_s": log.duration_us / 1e6,
+            "duration_s": log.duration_s,
             **ranges,
             "events": [event.as_json() for event in self.events],
             "corner": self.corner,
             "engine": self.engine,
             "fet_mohm": self.settings["fet_mohm"],
             "limits": [asdict(limit) for limit in self.limits],
+            "remedies": self.remedies and [advice.as_json() for advice in self.remedies],
             "reading": log.reading() | {"vm_from": self.vm_source},
             "doubts": [asdict(doubt) for doubt in self.doubts],
             "warnings": self.warnings,
@@ -77,6 +80,25 @@ class Replay:
     @property
     def vm_source(self) -> str | None:
         return next((role for role in ("vm", "current") if self.log.has(role)), None)
+
+    def _stake(self, doubt: Doubt) -> str:
+        """What the other sign would mean, if it could hide a load that trips."""
+        if doubt.topic != "current_sign" or self.vm_source != "current":
+            return ""
+        charge_a = self.log.ranges["current_a"][1]
+        if charge_a * self.settings["fet_mohm"] <= self.settings["overcurrent_mv"]:
+            return ""
+        return f" As a load, its charge of {charge_a:.3g} A would be past the overcurrent level."
+
+    def _voltage_warnings(self) -> list[str]:
+        found = []
+        low_v, high_v = self.log.ranges.get("cell_v", (NOMINAL_CELL_V, NOMINAL_CELL_V))
+        if high_v > _HIGHEST_CELL_V or low_v < -0.5:
+            found.append(
+                f"The voltage runs from {low_v:.4g} to {high_v:.4g} V, which is not one lithium "
+                "cell. If it is a supply's, --voltage-column none judges the current alone."
+            )
+        return found
 
     def _spacing_warnings(self) -> list[str]:
         usual_s, longest_s = self.log.usual_step_us / 1e6, self.log.longest_step_us / 1e6

@@ -15,24 +15,38 @@ _SIGNS = {
     "charge-positive": "charge is positive",
     "discharge-positive": "discharge is positive",
     "state": "unsigned, signed by the state",
+    "voltage": "unsigned, signed by the voltage's steps",
 }
 
 
 def print_report(results: list[Replay]) -> None:
-    """The doubts come last, where they stay on the screen."""
+    """What could change the verdict stands right under it, before any table."""
+    first = results[0]
     _print_reading(results)
+    for result in results:
+        trips = _trips(result).total()
+        verdict = counted(trips, "trip") if trips else "no trip"
+        caveat = f", with {counted(len(first.doubts), 'doubt')}" if first.doubts else ""
+        _say(f"{_title(result)}, on {result.engine}: {verdict}{caveat}")
+    for doubt in first.doubts:
+        _say(f"Doubt: {doubt.message} Settle it with {doubt.option}.")
+    # Parts differ only in the faults that a warning lists after "delay of"; show the longest list.
+    warnings = (warning for result in results for warning in result.warnings)
+    longest: dict[str, str] = {}
+    for warning in warnings:
+        start = warning.partition("delay of")[0]
+        longest[start] = max(longest.get(start, ""), warning, key=len)
+    for warning in longest.values():
+        _say(f"Warning: {warning}")
     if len(results) == 1:
-        _print_events(results[0])
-        _print_limits(results[0])
+        _print_events(first)
+        _print_limits(first)
     else:
         _print_comparison(results)
+    for result in results:
+        for line in (line for advice in result.remedies or () for line in advice.lines()):
+            _say(line if len(results) == 1 else f"{_title(result)}: {line}")
     _say(OPEN_LOOP_NOTE)
-    # Parts differ only in the faults that a warning lists after "delay of"; show the longest list.
-    warnings = sorted((warning for result in results for warning in result.warnings), key=len)
-    for warning in {warning.partition("delay of")[0]: warning for warning in warnings}.values():
-        _say(f"Warning: {warning}")
-    for doubt in results[0].doubts:
-        _say(f"Doubt: {doubt.message} Settle it with {doubt.option}.")
 
 
 def _say(line: str) -> None:
@@ -43,17 +57,20 @@ def _print_reading(results: list[Replay]) -> None:
     first = results[0]
     log, reading = first.log, first.log.reading()
     spans = [
-        f"{log.ranges[field][0] + 0.0:.3f} to {log.ranges[field][1] + 0.0:.3f} {unit}"
-        for field, unit in (("cell_v", "V"), ("current_a", "A"))
+        " to ".join(f"{value + 0.0:.{_places(log.ranges[field])}f}" for value in log.ranges[field])
+        + f" {unit}"
+        for field, unit in (("cell_v", "V"), ("vm_v", "V at VM"), ("current_a", "A"))
         if field in log.ranges
     ]
-    seconds = f"{log.duration_us / 1e6:.6f}".rstrip("0").rstrip(".")
-    _say(f"{log.name}: {counted(log.rows, 'row')} over {seconds} s, {', '.join(spans)}")
-    for role, column in reading["columns"].items():
+    length = _seconds(log.duration_s)
+    _say(f"{log.name}: {counted(log.rows, 'row')} over {length}, {', '.join(spans)}")
+    if reading["interval_s"]:
+        _say(f"  {'time':<12} a row every {_seconds(reading['interval_s'])}")
+    for role, column in sorted(reading["columns"].items(), key=lambda item: item[1]["number"]):
         if role == "temperature" and first.settings["temperature"] == "off":
             how = ", not judged without --set temperature=on"
         elif column.get("unit_from", "header") != "header":
-            how = f" in {column['unit']} ({column['unit_from']})"
+            how = f" in {'units of ' * ('scale' in column)}{column['unit']} ({column['unit_from']})"
         else:
             how = f" in {column['unit']}" if "unit" in column else ""
         if role == "current":
@@ -66,6 +83,16 @@ def _print_reading(results: list[Replay]) -> None:
     click.echo()
 
 
+def _places(values: tuple[float, float]) -> int:
+    """A sleeping device's microamperes must not show as 0.000 A."""
+    return 6 if 0 < max(map(abs, values)) < 0.01 else 3
+
+
+def _seconds(seconds: float) -> str:
+    value, unit = (seconds * 1e6, "µs") if 0 < seconds < 1e-3 else (seconds, "s")
+    return f"{value:.6f}".rstrip("0").rstrip(".") + f" {unit}"
+
+
 def _title(result: Replay) -> str:
     corner = "" if result.corner == "typ" else f" at its {result.corner} corner"
     return f"{result.settings['part']}{corner}"
@@ -76,8 +103,6 @@ def _trips(result: Replay) -> Counter[str]:
 
 
 def _print_events(result: Replay) -> None:
-    trips = _trips(result).total()
-    _say(f"{_title(result)}, on {result.engine}: {counted(trips, 'trip') if trips else 'no trip'}")
     if result.events:
         print_events(result.events[:_MOST_EVENTS])
     if len(result.events) > _MOST_EVENTS:
@@ -107,7 +132,7 @@ def _print_limits(result: Replay) -> None:
                 _amount(result, limit, limit.level),
                 _amount(result, limit, limit.nearest),
                 _amount(result, limit, limit.margin, is_margin=True),
-                f"{limit.time_s:.3f}",
+                f"{limit.time_s:.{6 if result.log.duration_s < 1 else 3}f}",
                 duration(limit.longest_past_s) if limit.margin < 0 else "",
                 duration(limit.delay_s),
             )
@@ -122,8 +147,10 @@ def _print_comparison(results: list[Replay]) -> None:
     for result in results:
         firsts = {e.fault: e.time_s for e in reversed(result.events) if e.action == "trip"}
         trips = [(fault, f"{n:,}", f"{firsts[fault]:.6f}") for fault, n in _trips(result).items()]
-        rows += [(_title(result), *trip) for trip in trips or [("no trip", "", "")]]
-    print_table(["part", "fault", ">trips", ">first at s"], rows, f"Trips, on {results[0].engine}")
+        rows += [(_title(result), *trip) for trip in trips]
+    click.echo()
+    if rows:
+        print_table(["part", "fault", ">trips", ">first at s"], rows, "Trips")
     print_table(
         ["limit", *(f">{result.settings['part']}" for result in results)],
         (

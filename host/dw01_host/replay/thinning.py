@@ -21,7 +21,7 @@ def trace_of(result: Replay) -> Trace:
     close_ups_us = _close_ups_us(result)
     for rows in log.chunks():
         columns = {
-            "cell_v": rows.cell_v,
+            "cell_v": rows.cell_v if log.has("voltage") else rows.cell_v * np.nan,
             "vm_v": Signals.of(rows, result.settings).vm_v,
             "current_a": rows.current_a,
             "temperature_c": rows.temperature_c,
