@@ -2,30 +2,51 @@
 
 import math
 import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 
 import click
 
 from dw01_host.errors import Dw01Error
 from dw01_host.terminal.report import print_json
 from hardware.benches import BENCHES
+from hardware.corners import TYPICAL
 from hardware.figure import Figure
 
 
 def _line(figure: Figure) -> str:
     verdict = ("ok" if figure.passed else "MISS") if figure.limit else ""
     value = f"{figure.value:.4g} {figure.unit}"
-    return f"  {figure.name:<72} {value:>14}  {figure.limit:<13} {verdict}".rstrip()
+    spread = ""
+    if figure.corner not in (None, TYPICAL.name):
+        spread = f"{figure.corner}; typically {figure.typical:.4g}"
+    return f"  {figure.name:<72} {value:>14}  {figure.limit:<13} {verdict:<4} {spread}".rstrip()
 
 
 def _as_json(bench: str, figure: Figure) -> dict[str, object]:
-    value = float(figure.value) if math.isfinite(figure.value) else None
-    return {"bench": bench, **vars(figure), "value": value, "passed": bool(figure.passed)}
+    numbers = {
+        key: float(number) if number is not None and math.isfinite(number) else None
+        for key, number in (("value", figure.value), ("typical", figure.typical))
+    }
+    return {"bench": bench, **vars(figure), **numbers, "passed": bool(figure.passed)}
+
+
+def _figures(bench: str) -> list[Figure]:
+    return list(BENCHES[bench]())
+
+
+def _each(benches: tuple[str, ...]) -> Iterator[list[Figure]]:
+    """ngspice holds one circuit to a process."""
+    if len(benches) == 1:
+        yield _figures(benches[0])
+        return
+    with ProcessPoolExecutor() as pool:
+        yield from pool.map(_figures, benches)
 
 
 def _run(benches: tuple[str, ...], as_json: bool) -> bool:
     results = []
-    for bench in benches:
-        figures = list(BENCHES[bench]())
+    for bench, figures in zip(benches, _each(benches), strict=True):
         results += [(bench, figure) for figure in figures]
         if not as_json:
             click.echo("\n".join([bench, *map(_line, figures)]))

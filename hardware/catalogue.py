@@ -1,6 +1,6 @@
 """The devices that the board is built from: what to order, their pins, and their SPICE lines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 Pinout = dict[str, tuple[int, ...]]
 
@@ -10,7 +10,7 @@ class Device:
     value: str
     manufacturer: str
     mpn: str
-    footprint: str  # in KiCad's standard library; empty for a part that is not on the board
+    footprint: str  # a KiCad 6 footprint; empty for a part that is not on the board
     pins: Pinout
     spice: str = ""  # a template over `ref`, `nominal` and the pins' names
     nominal: float = 0.0  # ohms or farads
@@ -29,42 +29,52 @@ def _in_order(*names: str) -> Pinout:
 
 
 _TWO_ENDS = _in_order("a", "b")
-_RESISTOR = "{ref} {a} {b} {nominal:g}"
-_CAPACITOR = "{ref} {a} {b} {nominal:g}"
+_PASSIVE = "{ref} {a} {b} {nominal:g}"
 _SOT23 = "Package_TO_SOT_SMD:SOT-23"
-_SOIC8 = "Package_SO:SOIC-8_3.9x4.9mm_P1.27mm"
-_R0805 = "Resistor_SMD:R_0805_2012Metric"
 _R2512 = "Resistor_SMD:R_2512_6332Metric"
-_C0805 = "Capacitor_SMD:C_0805_2012Metric"
+_METRIC = {"0603": "0603_1608Metric", "0805": "0805_2012Metric", "1206": "1206_3216Metric"}
 
 
 def resistor(code: str, precise: bool = False) -> Device:
-    """An 0805 resistor from its marking, as in 470R, 4K7 or 1M: 1%, or 0.1% if `precise`."""
+    """A resistor from its marking, as in 470R, 4K7 or 1M: 1% in 0603, or 0.1% in 0805."""
     unit = next(letter for letter in code if letter in "RKM")
     digits = code.replace(unit, ".").rstrip(".")
     ohms = float(digits) * {"R": 1, "K": 1e3, "M": 1e6}[unit]
     value = digits + {"R": "Ω", "K": "k", "M": "M"}[unit]
     if precise:
-        value, mpn, tolerance, drift = f"{value} 0.1%", f"RT0805BRD07{code}L", 0.001, 25
-    else:
-        mpn, tolerance, drift = f"RC0805FR-07{code}L", 0.01, 100
-    return Device(value, "Yageo", mpn, _R0805, _TWO_ENDS, _RESISTOR, ohms, tolerance, drift)
-
-
-def _ceramic(value: str, mpn: str, farads: float, footprint: str = _C0805) -> Device:
-    return Device(value, "Samsung", mpn, footprint, _TWO_ENDS, _CAPACITOR, farads)
-
-
-def _small_fet(name: str, manufacturer: str, mpn: str, drain_v: int, gate_v: int) -> Device:
+        return Device(
+            f"{value} 0.1%", "Yageo", f"RT0805BRD07{code}L", "Resistor_SMD:R_" + _METRIC["0805"],
+            _TWO_ENDS, _PASSIVE, ohms, 0.001, 25,
+        )  # fmt: skip
+    whole = str(round(ohms))
     return Device(
-        name, manufacturer, mpn, _SOT23, _in_order("g", "s", "d"), "X{ref} {d} {g} {s} " + name,
+        value, "UNI-ROYAL", f"0603WAF{whole[:3]}{len(whole) - 3}T5E",
+        "Resistor_SMD:R_" + _METRIC["0603"], _TWO_ENDS, _PASSIVE, ohms, 0.01, 100,
+    )  # fmt: skip
+
+
+def _ceramic(value: str, mpn: str, farads: float, size: str = "0603") -> Device:
+    footprint = "Capacitor_SMD:C_" + _METRIC[size]
+    return Device(value, "Samsung", mpn, footprint, _TWO_ENDS, _PASSIVE, farads)
+
+
+def _fet(name: str, manufacturer: str, drain_v: int, gate_v: int) -> Device:
+    return Device(
+        name, manufacturer, name, _SOT23, _in_order("g", "s", "d"), "X{ref} {d} {g} {s} " + name,
         ratings=(("d", "s", drain_v), ("g", "s", gate_v)),
     )  # fmt: skip
 
 
-def _diode(name: str, manufacturer: str, mpn: str, package: str) -> Device:
+def _bipolar(name: str, emitter_v: int) -> Device:
+    return Device(
+        name, "Hongjiacheng", name, _SOT23, _in_order("b", "e", "c"), "{ref} {c} {b} {e} " + name,
+        ratings=(("c", "e", 45), ("b", "e", emitter_v)),
+    )  # fmt: skip
+
+
+def _diode(name: str, manufacturer: str, package: str) -> Device:
     line = "{ref} {a} {k} D_" + name
-    return Device(name, manufacturer, mpn, f"Diode_SMD:{package}", _in_order("k", "a"), line)
+    return Device(name, manufacturer, name, f"Diode_SMD:{package}", _in_order("k", "a"), line)
 
 
 def _detector(volts: float) -> Device:
@@ -72,7 +82,7 @@ def _detector(volts: float) -> Device:
     return Device(
         name, "ABLIC", f"{name}I-M5T1U", "Package_TO_SOT_SMD:SOT-23-5",
         _in_order("out", "vdd", "vss", "nc", "cd"),
-        "X{ref} {out} {vdd} {vss} S1009 detect=" + str(volts),
+        "X{ref} {out} {cd} {vdd} {vss} S1009 detect=" + str(volts),
     )  # fmt: skip
 
 
@@ -81,85 +91,104 @@ def _header(value: str, *pins: str, spice: str = "") -> Device:
     return Device(value, "Würth", f"61300{len(pins)}11121", footprint, _in_order(*pins), spice)
 
 
-C_12P = _ceramic("12p C0G", "CL21C120JBANNNC", 12e-12)
-C_100P = _ceramic("100p C0G", "CL21C101JBANNNC", 100e-12)
-C_1N = _ceramic("1n", "CL21B102KBCNNNC", 1e-9)
-C_100N = _ceramic("100n", "CL21B104KBCNNNC", 100e-9)
-C_1U = _ceramic("1µ", "CL21B105KBFNNNE", 1e-6)
-C_22U = _ceramic("22µ", "CL31A226KAHNNNE", 22e-6, "Capacitor_SMD:C_1206_3216Metric")
+C_12P = _ceramic("12p C0G", "CL10C120JB8NNNC", 12e-12)
+C_100P = _ceramic("100p C0G", "CL10C101JB8NNNC", 100e-12)
+C_1N = _ceramic("1n", "CL10B102KB8NNNC", 1e-9)
+C_100N = replace(_ceramic("100n", "CC0603KRX7R9BB104", 100e-9), manufacturer="Yageo")
+C_470N = _ceramic("470n", "CL10B474KA8NNNC", 470e-9)
+C_1U = _ceramic("1µ", "CL10A105KB8NNNC", 1e-6)
+C_47U = Device(
+    "47µ 10V", "Samsung", "CL31A476MPHNNNE", "Capacitor_SMD:C_" + _METRIC["1206"], _TWO_ENDS,
+    "X{ref} {a} {b} LEAKY_C farads={nominal:g} ohms=2.1Meg", 47e-6, 0.2,
+)  # fmt: skip
 C_BULK = Device(
     "1000µ 6.3V", "Panasonic", "EEU-FR0J102", "Capacitor_THT:CP_Radial_D8.0mm_P3.50mm",
-    _TWO_ENDS, _CAPACITOR, 1000e-6, 0.2,
+    _TWO_ENDS, "X{ref} {a} {b} LEAKY_C farads={nominal:g} ohms=100k", 1000e-6, 0.2,
 )  # fmt: skip
 
-R_SHUNT = Device("20mΩ 1W", "Vishay", "WSL2512R0200FEA", _R2512, _TWO_ENDS, _RESISTOR, 0.02)
-R_PRECHARGE = Device("220Ω 1W", "Yageo", "RC2512FK-07220RL", _R2512, _TWO_ENDS, _RESISTOR, 220)
-R_INRUSH = Device(
-    "1Ω pulse", "Vishay", "CRCW12061R00FKEAHP", "Resistor_SMD:R_1206_3216Metric",
-    _TWO_ENDS, _RESISTOR, 1,
+R_SHUNT = Device(
+    "40mΩ 3W", "Bourns", "CRA2512-FZ-R040ELF", _R2512, _TWO_ENDS, _PASSIVE, 0.04, 0.01, 50
+)
+R_PRECHARGE = Device("220Ω 1W", "Yageo", "RC2512FK-07220RL", _R2512, _TWO_ENDS, _PASSIVE, 220)
+R_ARRAY = Device(
+    "4×220k", "UNI-ROYAL", "4D03WGJ0224T5E", "Resistor_SMD:R_Array_Convex_4x0603",
+    _in_order("a1", "a2", "a3", "a4", "b4", "b3", "b2", "b1"),
+    "\n".join(f"{{ref}}_{n} {{a{n}}} {{b{n}}} {{nominal:g}}" for n in "1234"), 220e3, 0.05,
 )  # fmt: skip
-R_LEAD = Device("1k", "Yageo", "MFR-25FBF52-1K", "", _TWO_ENDS, _RESISTOR, 1e3, 0.01, 100)
-THERMISTOR = Device("10k NTC", "Semitec", "103AT-2", "", _TWO_ENDS, _RESISTOR, 10e3)
+R_LEAD = Device("2.2k", "Yageo", "MFR-25FBF52-2K2", "", _TWO_ENDS, _PASSIVE, 2.2e3, 0.01, 100)
+THERMISTOR = Device("10k NTC", "Semitec", "103AT-2", "", _TWO_ENDS, _PASSIVE, 10e3)
 FUSE = Device(
     "5A slow", "Littelfuse", "0452005.MRL", "Fuse:Fuse_Littelfuse-NANO2-451_453",
-    _TWO_ENDS, "R" + _RESISTOR, 0.0136,
+    _TWO_ENDS, "R" + _PASSIVE, 0.0136,
+)  # fmt: skip
+RESETTABLE_FUSE = Device(
+    "350mA PTC", "Littelfuse", "1206L035/16YR", "Fuse:Fuse_" + _METRIC["1206"],
+    _TWO_ENDS, "X{ref} {a} {b} PTC ohms={nominal:g}", 0.6,
 )  # fmt: skip
 
-NMOS = _small_fet("BSS138", "onsemi", "BSS138LT1G", 50, 20)
-PMOS = _small_fet("BSS84", "onsemi", "BSS84LT1G", 50, 20)
-POWER_PMOS = _small_fet("AO3401A", "Alpha & Omega", "AO3401A", 30, 12)
-PNP = Device(
-    "BC857C", "Nexperia", "BC857C,215", _SOT23, _in_order("b", "e", "c"),
-    "{ref} {c} {b} {e} BC857C", ratings=(("c", "e", 45), ("b", "e", 5)),
+NMOS = _fet("BSS138", "Hongjiacheng", 50, 20)
+PMOS = replace(_fet("BSS84", "LRC", 50, 20), mpn="LBSS84LT1G")
+POWER_PMOS = _fet("AO3401A", "Alpha & Omega", 30, 12)
+NMOS_PAIR = Device(
+    "BSS138PS", "Nexperia", "BSS138PS,115", "Package_TO_SOT_SMD:SOT-363_SC-70-6",
+    _in_order("s1", "g1", "d2", "s2", "g2", "d1"),
+    "X{ref}A {d1} {g1} {s1} BSS138\nX{ref}B {d2} {g2} {s2} BSS138",
+    ratings=(("d1", "s1", 60), ("g1", "s1", 20), ("d2", "s2", 60), ("g2", "s2", 20)),
 )  # fmt: skip
-PACK_FETS = Device(
-    "IRL6372", "Infineon", "IRL6372TRPBF", _SOIC8,
-    _in_order("s1", "g1", "s2", "g2", "d2", "d2", "d1", "d1"),
-    "X{ref}A {d1} {g1} {s1} IRL6372\nX{ref}B {d2} {g2} {s2} IRL6372",
-    ratings=(("d1", "s1", 30), ("g1", "s1", 12), ("d2", "s2", 30), ("g2", "s2", 12)),
-)  # fmt: skip
+PACK_FET = replace(
+    _fet("AON7524", "Alpha & Omega", 30, 12),
+    footprint="Package_SO:Vishay_PowerPAK_1212-8_Single",
+    pins=_in_order("s", "s", "s", "g", "d"),
+)
+NPN = _bipolar("BC847C", 6)
+PNP = _bipolar("BC857C", 5)
 
-DIODE = _diode("1N4148W", "Diodes Inc.", "1N4148W-7-F", "D_SOD-123")
-SCHOTTKY = _diode("PMEG2020EJ", "Nexperia", "PMEG2020EJ,115", "D_SOD-323F")
+DIODE = _diode("1N4148W", "Semtech", "D_SOD-123")
+DIODE_PAIR = Device(
+    "BAW56", "onsemi", "BAW56LT1G", _SOT23, _in_order("k1", "k2", "a"),
+    "{ref}A {a} {k1} D_1N4148W\n{ref}B {a} {k2} D_1N4148W",
+)  # fmt: skip
+SCHOTTKY = _diode("SS34", "MDD", "D_SMA")
 LED = Device(
-    "red", "Lite-On", "LTST-C170KRKT", "LED_SMD:LED_0805_2012Metric", _in_order("k", "a"),
+    "red", "Kento", "KT-0603R", "LED_SMD:LED_" + _METRIC["0603"], _in_order("k", "a"),
     "{ref} {a} {k} D_RED",
 )  # fmt: skip
 TVS = Device(
-    "SMBJ13CA", "Littelfuse", "SMBJ13CA", "Diode_SMD:D_SMB", _TWO_ENDS, "X{ref} {a} {b} SMBJ13CA"
-)
+    "P6SMB18CA", "Hongjiacheng", "P6SMB18CA", "Diode_SMD:D_SMB", _TWO_ENDS,
+    "X{ref} {a} {b} P6SMB18CA",
+)  # fmt: skip
 
 OP_AMP = Device(
-    "OPA2325", "Texas Instruments", "OPA2325IDR", _SOIC8,
+    "TLV9002", "Texas Instruments", "TLV9002IDR", "Package_SO:SOIC-8_3.9x4.9mm_P1.27mm",
     _in_order("out1", "neg1", "pos1", "vss", "pos2", "neg2", "out2", "vdd"),
-    "X{ref}A {pos1} {neg1} {out1} {vdd} {vss} OPA325\n"
-    "X{ref}B {pos2} {neg2} {out2} {vdd} {vss} OPA325",
+    "X{ref}A {pos1} {neg1} {out1} {vdd} {vss} TLV9001\n"
+    "X{ref}B {pos2} {neg2} {out2} {vdd} {vss} TLV9001",
 )  # fmt: skip
 REFERENCE = Device(
-    "REF3130", "Texas Instruments", "REF3130AIDBZR", _SOT23, _in_order("vdd", "out", "vss"),
-    "X{ref} {out} {vdd} {vss} REF3130", 3.0, 0.002, 15,
+    "REF3330", "Texas Instruments", "REF3330AIDBZR", _SOT23, _in_order("vdd", "out", "vss"),
+    "X{ref} {out} {vdd} {vss} REF3330", 3.0, 0.0015, 30,
 )  # fmt: skip
 RUN_DETECTOR = _detector(2.2)
 WAKE_DETECTOR = _detector(3.0)
 FLIP_FLOPS = Device(
-    "74HCS74", "Texas Instruments", "SN74HCS74DR", "Package_SO:SOIC-14_3.9x8.7mm_P1.27mm",
+    "74HC175", "Texas Instruments", "SN74HC175DR", "Package_SO:SOIC-16_3.9x9.9mm_P1.27mm",
     _in_order(
-        "clr1", "d1", "clk1", "pre1", "q1", "qn1", "vss",
-        "qn2", "q2", "pre2", "clk2", "d2", "clr2", "vdd",
+        "clr", "q1", "qn1", "d1", "d2", "qn2", "q2", "vss",
+        "clk", "q3", "qn3", "d3", "d4", "qn4", "q4", "vdd",
     ),
-    "X{ref}A {d1} {clk1} {pre1} {clr1} {q1} {qn1} {vdd} HCS74\n"
-    "X{ref}B {d2} {clk2} {pre2} {clr2} {q2} {qn2} {vdd} HCS74",
+    # The fourth flip-flop is unused.
+    "X{ref} {clk} {clr} {d1} {q1} {d2} {q2} {d3} {qn3} {vdd} HC175",
 )  # fmt: skip
 
 PICO = Device(
-    "Pico", "Raspberry Pi", "SC0915", "Module:RaspberryPi_Pico_Common_THT",
+    "Pico", "Raspberry Pi", "SC0915", "pico-dw01:RaspberryPi_Pico",
     _in_order(
         "gp0", "gp1", "gnd", "gp2", "gp3", "gp4", "gp5", "gnd", "gp6", "gp7",
         "gp8", "gp9", "gnd", "gp10", "gp11", "gp12", "gp13", "gnd", "gp14", "gp15",
         "gp16", "gp17", "gnd", "gp18", "gp19", "gp20", "gp21", "gnd", "gp22", "run",
         "gp26", "gp27", "agnd", "gp28", "vref", "v3v3", "en", "gnd", "vsys", "vbus",
     ),
-    "X{ref} {vsys} {v3v3} {vref} {gp2} {gp3} {gp4} {gp5} {gp6} {gp7} {gp8} {gp9}"
+    "X{ref} {vbus} {vsys} {v3v3} {vref} {gp2} {gp3} {gp4} {gp5} {gp6} {gp7} {gp8} {gp9}"
     " {gp26} {gp27} {gp28} PICO",
     ratings=(("vsys", "gnd", 5.5),),
 )  # fmt: skip

@@ -94,11 +94,11 @@ class Ngspice:
     def transient(
         self, stop_s: float, max_step_s: Callable[[float], float], partner: Partner | None = None
     ) -> None:
-        """Run from everything at 0 V. `max_step_s` limits the step that starts at each time."""
+        """Run from the deck's `.ic`, and all else at 0 V. `max_step_s` limits each step."""
         self._max_step_s, self._partner, self._partner_error = max_step_s, partner, None
         self._columns = {}
         try:
-            self.command(f"tran 1u {stop_s} 0 10m uic")
+            self.command(f"tran 1u {stop_s} 0 100m uic")
         finally:
             self._max_step_s = self._partner = None
         if self._partner_error:

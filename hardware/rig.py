@@ -1,20 +1,23 @@
 """The test rig: the board between a cell, a load and a charger, and the trace of one run."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from dw01 import board
 from hardware import deck
 from hardware.circuit import GND, PARTS
+from hardware.corners import TYPICAL, Corner
 from hardware.ngspice import Partner, simulator
 
 # A level, or (time in seconds, level) corners joined by straight lines.
 Wave = float | Sequence[tuple[float, float]]
 
-# Every run starts with no voltage anywhere and connects the cell. By this time all has settled.
-SETTLED_S = 1.0
+# Every run starts by connecting the cell. By this time all has settled, unless the start is cold.
+SETTLED_S = 0.5
 OUTPUT_PINS = (
     board.DISCHARGE_GATE_PIN, board.CHARGE_GATE_PIN, board.VM_PULL_UP_PIN, board.VM_PULL_DOWN_PIN,
     board.LED_PIN, board.POWER_OFF_PIN, board.WAKE_ON_RECOVERY_PIN,
@@ -23,8 +26,21 @@ DO, CO, PULL_UP, PULL_DOWN, LED, POWER_OFF, RECOVER = OUTPUT_PINS
 BOTH_GATES: dict[int, Wave] = {DO: 1, CO: 1}
 ADC_OFFSET_COUNTS = 15
 SHORT_SIEMENS = 100  # 10 mΩ
+FAST_MA, SLOW_MA = 21, 2.5  # what the Pico draws from 3.3 V: at 125 MHz, and from its crystal
+_UNTIL_LAID_OUT = '{"sensed_mohm": 1, "mohm": {"all": 4}}'
 _CONNECT_S = 1e-3
-_COARSE_STEP_S = 10e-3
+_COARSE_STEP_S = 0.1
+
+
+def _copper_ohms() -> tuple[float, float]:
+    """The layout's power path: what lies between the Kelvin points, and the rest."""
+    path = Path(__file__).parent / "pcb" / "copper.json"
+    copper = json.loads(path.read_text() if path.exists() else _UNTIL_LAID_OUT)
+    return copper["sensed_mohm"] / 1e3, (sum(copper["mohm"].values()) - copper["sensed_mohm"]) / 1e3
+
+
+SENSED_COPPER_OHMS, OTHER_COPPER_OHMS = _copper_ohms()
+SHUNT_OHMS = PARTS["R1"].device.nominal + SENSED_COPPER_OHMS
 
 
 def steps(first: float, *changes: tuple[float, float], edge_s: float = 1e-7) -> Wave:
@@ -64,6 +80,14 @@ class Trace:
         return simulator().vector("vpack#branch")
 
     @property
+    def usb_a(self) -> np.ndarray:
+        return simulator().vector("v.xu1.vusb#branch")
+
+    @property
+    def powered(self) -> np.ndarray:
+        return self.volts("3V3") > 3.2
+
+    @property
     def cell_read_v(self) -> np.ndarray:
         return (self.counts("ADC_CELL") - board.CELL_COUNTS_AT_0V) / board.CELL_COUNTS_PER_V
 
@@ -82,6 +106,13 @@ class Trace:
         """When `condition` first holds from `after_s` on; infinity if it never does."""
         times = self.time_s[condition & (self.time_s >= after_s)]
         return float(times[0]) if len(times) else np.inf
+
+    def rises(self, condition: np.ndarray, after_s: float = 0) -> int:
+        """How many times `condition` begins to hold."""
+        return int(np.sum(np.diff(self.during(condition, after_s).astype(int)) > 0))
+
+    def integral(self, values: np.ndarray, start_s: float) -> float:
+        return float(np.trapezoid(self.during(values, start_s), self.during(self.time_s, start_s)))
 
     def settles(self, condition: np.ndarray, after_s: float) -> float:
         """How long from `after_s` until `condition` holds for good."""
@@ -103,7 +134,10 @@ class Rig:
     pins: Mapping[int, Wave] = field(default_factory=dict)
     without: Sequence[str] = ()  # refs of parts that are left out
     values: Mapping[str, float] = field(default_factory=dict)
-    celsius: float = 25
+    core_ma: Wave = FAST_MA
+    reference_feed: bool = False  # the Pico's own 200 Ω into ADC_VREF is still fitted
+    corner: Corner = TYPICAL
+    cold_start: bool = False  # otherwise the run skips the seconds that U4 takes to release
     extra: str = ""  # more SPICE lines
 
     def spice(self, closed_loop: bool = False) -> str:
@@ -117,17 +151,21 @@ class Rig:
         return "\n".join(
             [
                 "pico-dw01 board on its test rig",
+                self.corner.spice(),
+                f".param feed_ohms={200 if self.reference_feed else 1e9}",
                 deck.MODELS,
                 "* The board",
-                deck.board_lines(parts, self.values),
+                deck.board_lines(parts, {"R1": SHUNT_OHMS, **self.values}),
                 "* The rig. The Pico's pins follow the `level` sources while `running` is 1.",
                 *controls,
                 f"Vusb usb 0 {_source(self.usb)}",
+                f"Vcore core_ma 0 {_source(self.core_ma)}",
                 f"Vcell emf 0 {_source(self.cell_v)}",
                 f"Rcell emf CELL_TAB {self.cell_ohms}",
                 f"Lcell CELL_TAB CELL {self.cell_henries}",
                 "Rcell_loss CELL_TAB CELL 100",
-                "Vpack PACK terminal 0",
+                f"Rcopper PACK copper {OTHER_COPPER_OHMS:g}",
+                "Vpack copper terminal 0",
                 f"Vload load_siemens 0 {_source(self.load_siemens)}",
                 f"Lload terminal load {self.load_henries}",
                 "Rload_loss terminal load 100",
@@ -137,11 +175,15 @@ class Rig:
                 "ramp(v(charger), 0, 1) * tanh(max(v(charger) - v(terminal, VM), 0) / 0.1)"
                 " - ramp(-v(charger), 0, 1) * tanh(max(v(terminal, VM) - v(charger), 0) / 0.1))",
                 self.extra,
-                f".options temp={self.celsius} tnom=25 method=gear rshunt=1e12 abstol=1e-8"
-                " vntol=1e-5 itl4=50 minbreak=1e-10",
+                "" if self.cold_start else self._warm_start(),
+                ".options method=gear rshunt=1e12 abstol=1e-8 vntol=1e-5 itl4=50 minbreak=1e-10",
                 ".end",
             ]
         )
+
+    def _warm_start(self) -> str:
+        keep_v = max(_points(self.cell_v)[0][1], 0)
+        return f".ic v(KEEP)={keep_v} v(RUN_DELAY)=0.998 v(xu4.above)=1"
 
     def run(
         self,
@@ -163,7 +205,11 @@ class Rig:
         return Trace()
 
 
+def _points(wave: Wave) -> Sequence[tuple[float, float]]:
+    return [(0.0, wave)] if isinstance(wave, int | float) else wave
+
+
 def _source(wave: Wave) -> str:
-    corners = [(0.0, wave)] if isinstance(wave, int | float) else wave
+    corners = _points(wave)
     points = [(0.0, 0.0), (_CONNECT_S, corners[0][1]), *corners[1:]]
     return "pwl(" + " ".join(f"{time_s:.12g} {level:g}" for time_s, level in points) + ")"

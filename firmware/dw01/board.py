@@ -38,3 +38,8 @@ THERMISTOR_COUNTS = (
 WAKE_MV = 3100
 # The Pico stops running from a cell under this.
 SUPPLY_MIN_MV = 2250
+
+# What the board survives: on the cell's terminals, either way round, and on the pack's.
+CELL_MAX_MV = 5500
+PACK_MAX_MV = 12_000
+PACK_MIN_MV = -5000

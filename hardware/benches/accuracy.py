@@ -7,6 +7,7 @@ import numpy as np
 
 from dw01.interrupt.scale import NOMINAL, Scale
 from hardware import circuit, deck
+from hardware.corners import TYPICAL
 from hardware.figure import Figure, measured
 from hardware.ngspice import simulator
 
@@ -14,7 +15,8 @@ SEED = 1
 BOARDS = 1000
 WIDE_CODES = (512, 1536, 2560, 3584)
 _ROOM_C, _COLD_C, _HOT_C = 25, 0, 50
-_AMPLIFIER_OFFSET_V, _AMPLIFIER_DRIFT_V_PER_C = 150e-6, 7.5e-6
+_AMPLIFIER_OFFSET_V, _AMPLIFIER_DRIFT_V_PER_C = 1.6e-3, 2e-6
+_CROSSOVER_V = 1e-3  # more, or less, on the cell's input, which passes between the input pairs
 _LEAKAGE_A = 0.5e-9  # into each divider when hot: the amplifier's input and a clean board
 _METER_V = 1e-3
 _NOISE_COUNTS = 1.5
@@ -40,14 +42,13 @@ _VARIED = [part for part in _FRONT_END if part.device.tolerance]
 # One source sweeps both channels across their thresholds, where the front end is a straight line.
 _BENCH = """
 Vrail 3V3 0 3.3
-Rpico 3V3 VREF 200
 Vsweep sweep 0 0
 Bcell CELL 0 V=2.3 + 2.1 * v(sweep)
 Vtab CELL_TAB CELL 0
 Bvm VM 0 V=-0.2 + 0.4 * v(sweep)
 Ileak1 0 CELL_DIV 0
 Ileak2 0 VM_DIV 0
-.nodeset v(CELL_AMP)=1.4 v(VM_AMP)=0.8 v(xu3a.pole)=1.4 v(xu3b.pole)=0.8
+.nodeset v(VREF)=3 v(CELL_AMP)=1.4 v(VM_AMP)=0.8 v(xu3a.pole)=1.4 v(xu3b.pole)=0.8
 .options reltol=1e-5
 .end
 """
@@ -76,6 +77,7 @@ class Sample:
         self.adc = Adc(random)
         self._parts = random.uniform(-1, 1, (len(_VARIED), 2))
         self._amplifiers = random.uniform(-1, 1, (2, 3))
+        self._crossover_v = random.uniform(-1, 1) * _CROSSOVER_V
 
     def sweep(self, celsius: float) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Each channel's input volts and ideal counts."""
@@ -98,13 +100,15 @@ class Sample:
             )
             for channel in CHANNELS
         }
+        lines["cell"][1][1] += 4096 * self._crossover_v / reference_v[1]
         spice.command("destroy all")
         return lines
 
 
 def monte_carlo(boards: int = BOARDS) -> Iterator[Figure]:
     """The worst error at any part's threshold, on any board, at 0, 25 or 50 °C."""
-    simulator().load("front end\n" + deck.MODELS + deck.board_lines(_FRONT_END) + _BENCH)
+    text = ["front end", TYPICAL.spice(), deck.MODELS, deck.board_lines(_FRONT_END), _BENCH]
+    simulator().load("\n".join(text))
     random = np.random.default_rng(SEED)
     worst_v = {channel.name: np.zeros(2) for channel in CHANNELS}
     for _ in range(boards):

@@ -1,17 +1,22 @@
 """What the ADC reads: over each range, with a line broken, and under the VM pulls."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from dw01 import board
-from hardware.figure import Figure, measured
+from hardware.corners import Corner
+from hardware.figure import Figure, at_corners, measured
 from hardware.rig import BOTH_GATES, CO, DO, PULL_DOWN, PULL_UP, Rig, steps
 from hardware.rig import SETTLED_S as T0
 
 HIGHEST_SHORT_LEVEL_V = 1.75
 LOWEST_SHORT_LEVEL_V = 0.675
 _ADC_OFFSET_SPREAD_COUNTS = 5
+_ADC_NETS = ("ADC_CELL", "ADC_VM", "ADC_NTC")
+_SAMPLE_S = 80e-9  # assumed: four of the ADC's 96 clocks
+_PAD_LEAKAGE_A = 100e-9
 
 
 def ranges() -> Iterator[Figure]:
@@ -56,31 +61,54 @@ def broken_lines() -> Iterator[Figure]:
     )
 
 
-def pulls() -> Iterator[Figure]:
+@at_corners
+def pulls(corner: Corner) -> Iterator[Figure]:
     fine = [(T0, T0 + 1e-3, 10e-6)]
     pins = {CO: 1, DO: steps(1, (T0, 0)), PULL_UP: steps(0, (T0, 1))}
-    trace = Rig(2.4, pins=pins).run(T0 + 0.1, fine)
+    trace = Rig(2.4, pins=pins, corner=corner).run(T0 + 0.1, fine)
     across_v = trace.cell_read_v - trace.vm_read_v
     yield measured("pull-up, nothing attached: cell − VM", abs(across_v[-1]), "V", high=0.5)
     yield measured("pull-up: time to under 1 V", trace.settles(across_v < 1, T0), "ms", high=0.7)
 
-    trace = Rig(4.3, load_siemens=steps(1, (T0, 0)), pins={CO: 1, PULL_DOWN: 1}).run(T0 + 0.1, fine)
+    rig = Rig(4.3, load_siemens=steps(1, (T0, 0)), pins={CO: 1, PULL_DOWN: 1}, corner=corner)
+    trace = rig.run(T0 + 0.1, fine)
     yield measured("pull-down, load removed: VM", trace.vm_read_v[-1], "mV", high=40)
     settle_s = trace.settles(trace.vm_read_v < 0.04, T0)
     yield measured("pull-down: time to under 40 mV", settle_s, "ms", high=0.7)
 
-    trace = Rig(4.3, pins={DO: 1, PULL_DOWN: 1}).run()
+    trace = Rig(4.3, pins={DO: 1, PULL_DOWN: 1}, corner=corner).run()
     yield measured("pull-down, CO open, nothing attached: VM", trace.vm_read_v[-1], "mV", high=40)
 
-    fine = [(T0, T0 + 60e-6, 0.5e-6)]
-    trace = Rig(4.3, load_siemens=0.65, pins={CO: 1, DO: steps(0, (T0, 1))}).run(T0 + 1e-3, fine)
-    settle_s = trace.settles(trace.vm_read_v < LOWEST_SHORT_LEVEL_V, T0)
-    yield measured("DO closes on a waiting load: VM reads as a short", settle_s, "µs", high=40)
+    trace = replace(rig, load_siemens=10e-6 / 4.3).run()
+    yield measured("pull-down, DO open, a 10 µA load: VM", trace.vm_read_v[-1], "mV", 120)
 
-    # C6 holds the charge that it took while the amplifier's input was clamped.
-    for charger_v, limit_us in ((5, 0), (12, 50)):
-        rig = Rig(4.1, charger_v=charger_v, pins={**BOTH_GATES, CO: steps(0, (T0, 1))})
-        trace = rig.run(T0 + 1e-3, fine)
-        name = f"CO closes on a {charger_v} V charger: VM reads as a short"
-        settle_s = trace.settles(trace.vm_read_v < LOWEST_SHORT_LEVEL_V, T0)
-        yield measured(name, settle_s, "µs", high=limit_us)
+
+def settling() -> Iterator[Figure]:
+    """After the rail rises, and under the ADC's sample capacitor at its fastest."""
+    trace = Rig(pins=BOTH_GATES).run(T0, [(0, 0.04, 2e-4)])
+    rail_s = trace.first(trace.powered, 0)
+    for net in _ADC_NETS:
+        counts = trace.counts(net)
+        settle_s = trace.settles(np.abs(counts - counts[-1]) < 1, rail_s)
+        yield measured(f"{net}: within a count, after the rail rises, in", settle_s, "ms", high=50)
+
+    # The capacitor comes empty to each input, which is the farthest that it can be. The pin leaks.
+    undisturbed = {net: trace.counts(net)[-1] for net in _ADC_NETS}
+    for net, period_us in zip(_ADC_NETS, (16, 4, 16), strict=True):
+        pulse = f"pulse(0 1 {T0} 10n 10n {_SAMPLE_S} {period_us}u)"
+        sampler = (
+            f"Vsample sample 0 {pulse}\nCsample held 0 1p\nIpad {net} 0 {_PAD_LEAKAGE_A}\n"
+            f"Bsample {net} held I=v({net}, held) / 5k * v(sample)\n"
+            "Bempty held 0 I=v(held) / 50k * (1 - v(sample))"
+        )
+        if net == "ADC_NTC":  # too slow to step through, so the same charge goes as a current
+            sampler = f"Rsample {net} 0 {period_us}Meg\nIpad {net} 0 {_PAD_LEAKAGE_A}"
+        last_s = T0 + 4 * period_us * 1e-6 + _SAMPLE_S
+        trace = Rig(pins=BOTH_GATES, extra=sampler).run(last_s)
+        held = trace.counts(net if net == "ADC_NTC" else "held")[-1]
+        yield Figure(
+            f"{net}: a sample every {period_us} µs is off by",
+            abs(held - undisturbed[net]),
+            "counts",
+            high=3,
+        )

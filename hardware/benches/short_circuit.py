@@ -5,20 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from dw01 import ratings
 from hardware.benches.sensing import LOWEST_SHORT_LEVEL_V
-from hardware.benches.stress import pins_past_rails_v, worst_rating
+from hardware.benches.stress import pins_past_rails, worst_rating
+from hardware.benches.thermal import fet_watts
 from hardware.circuit import PARTS
-from hardware.figure import Figure, measured
+from hardware.corners import Corner
+from hardware.figure import Figure, at_corners, measured
 from hardware.rig import CO, DO, SHORT_SIEMENS, Rig, Trace, steps
 from hardware.rig import SETTLED_S as T0
 
 WIRING_HENRIES = 1e-6
 PICO_MIN_SUPPLY_V = 1.8
-_FET_PULSE_A = 65
-_FET_MAX_C = 150
-_AMBIENT_C = 50
-_HOT_RESISTANCE = 1.5  # the model does not heat itself, so all its loss is scaled to a hot die
-_FET_C_PER_W_PER_ROOT_S = 60  # assumed: 6 °C/W after 10 ms, as for a small die in an SO-8
+_FET_PULSE_A = 112
 
 
 def _shorted(rig: Rig, duration_s: float, siemens: float = SHORT_SIEMENS) -> Trace:
@@ -39,18 +38,20 @@ def _added_s(trace: Trace, duration_s: float, levels_v: tuple[float, ...]) -> fl
 
 
 def _junction_c(trace: Trace) -> float:
-    """The discharge FET's peak, for heat that spreads as the square root of time."""
-    amps = trace.volts("CO_DRAIN", "DO_DRAIN") / PARTS["R1"].device.nominal
-    watts, time_s = trace.during(amps * trace.volts("DO_DRAIN"), T0), trace.during(trace.time_s, T0)
-    root_age = np.sqrt(np.maximum(time_s[:, None] - time_s[None, :], 0))
-    rise = -np.diff(root_age) @ (watts[1:] + watts[:-1]) / 2
-    return _AMBIENT_C + _HOT_RESISTANCE * _FET_C_PER_W_PER_ROOT_S * float(rise.max())
+    """The hotter FET's peak, as the sum of its answers to each change of heat."""
+    watts, time_s = fet_watts(trace)[1][:, trace.time_s >= T0], trace.during(trace.time_s, T0)
+    ages_s = np.geomspace(1e-9, 1, 200)
+    c_per_w = [ratings.rise_c(1, 0, age_s) for age_s in ages_s]
+    answers = np.interp(time_s[:, None] - time_s[None, :], ages_s, c_per_w, left=0)
+    rise = -np.diff(answers) @ (watts[:, 1:] + watts[:, :-1]).T / 2
+    return ratings.WARM_C + float(rise.max())
 
 
-def breaking() -> Iterator[Figure]:
+@at_corners
+def breaking(corner: Corner) -> Iterator[Figure]:
     """A full, stiff cell, for the longest short-circuit delay that `dw01b` allows."""
     duration_s = 500e-6
-    rig = Rig(4.35, cell_ohms=0.02)
+    rig = Rig(4.35, cell_ohms=0.02, corner=corner)
     for name, variant in (
         ("1 µH in the load", replace(rig, load_henries=WIRING_HENRIES)),
         ("1 µH in the cell's leads", replace(rig, cell_henries=WIRING_HENRIES)),
@@ -61,27 +62,25 @@ def breaking() -> Iterator[Figure]:
         yield measured(f"{name}: input filter plus cut-off", added_s, "µs", high=10)
         yield measured(f"{name}: peak current", trace.pack_a.max(), "A", high=_FET_PULSE_A)
         yield measured(f"{name}: DO FET's drain", trace.volts("DO_DRAIN").max(), "V", high=30)
-        yield Figure(f"{name}: its junction", _junction_c(trace), "°C", high=_FET_MAX_C)
+        hottest_c = _junction_c(trace)
+        yield Figure(f"{name}: hotter junction", hottest_c, "°C", high=ratings.JUNCTION_MAX_C)
         yield worst_rating(name, trace)
-        yield measured(f"{name}: Pico pins past a rail", pins_past_rails_v(trace), "V", high=0.5)
+        yield pins_past_rails(name, trace, corner)
 
     # The slowest to show is a short that only just counts as one: 10% over the level.
-    trace = _shorted(replace(rig, extra="Cstray VM_DIV 0 2p"), duration_s, siemens=13.5)
+    trace = _shorted(replace(rig, extra="Cstray VM_DIV 0 2p"), duration_s, siemens=5)
     added_s = _added_s(trace, duration_s, (trace.at(trace.volts("VM"), T0 + 100e-6) / 1.1,))
     yield measured("weak short, 2 pF more stray: filter plus cut-off", added_s, "µs", high=10)
 
-    # The hottest fault is one just too weak to count as a short.
-    trace = _shorted(rig, 10e-3, siemens=11.5)
-    yield measured("10 ms overcurrent: VM", trace.at(trace.volts("VM"), T0 + 5e-3), "V", 1.3, 1.45)
-    yield Figure("10 ms overcurrent: junction", _junction_c(trace), "°C", high=_FET_MAX_C)
 
-
-def ride_through() -> Iterator[Figure]:
-    """A weak cell, whose terminals collapse, and a bulk capacitor at the end of its tolerance."""
-    bulk = PARTS["C8"].device
-    values = {"C8": bulk.nominal * (1 - bulk.tolerance)}
+@at_corners
+def ride_through(corner: Corner) -> Iterator[Figure]:
+    """A weak cell, whose terminals collapse, and capacitors at the end of their tolerance."""
+    devices = {ref: PARTS[ref].device for ref in ("C8", "C9")}
+    values = {ref: device.nominal * (1 - device.tolerance) for ref, device in devices.items()}
     for cell_v, duration_ms in ((2.4, 2), (2.8, 10)):
-        trace = _shorted(Rig(cell_v, cell_ohms=0.15, values=values), duration_ms / 1e3)
+        rig = Rig(cell_v, cell_ohms=0.15, values=values, corner=corner)
+        trace = _shorted(rig, duration_ms / 1e3)
         sag_v = trace.at(trace.volts("CELL"), T0 + duration_ms / 2e3)
         name = f"{cell_v} V cell sags to {sag_v:.1f} V for {duration_ms} ms"
         for net, low_v in (("VSYS", PICO_MIN_SUPPLY_V), ("CELL_OK", 2.0)):

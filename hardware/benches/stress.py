@@ -3,7 +3,8 @@
 import numpy as np
 
 from hardware.circuit import PARTS
-from hardware.figure import Figure
+from hardware.corners import Corner
+from hardware.figure import Figure, measured
 from hardware.rig import Trace
 
 PICO_PIN_NETS = [net for pin, net in PARTS["U1"].nets.items() if pin.startswith("gp")]
@@ -19,9 +20,11 @@ def worst_rating(name: str, trace: Trace) -> Figure:
     return Figure(f"{name}: nearest to its rating, {where}", 100 * float(share), "%", high=100)
 
 
-def pins_past_rails_v(trace: Trace, start_s: float = 0) -> float:
-    """The farthest that any Pico pin went over its 3.3 V rail or under ground."""
-    return max(
-        trace.during(np.maximum(trace.volts(net, "3V3"), -trace.volts(net)), start_s).max()
-        for net in PICO_PIN_NETS
-    )
+def pins_past_rails(name: str, trace: Trace, corner: Corner) -> Figure:
+    """The farthest that any Pico pin went over its 3.3 V rail or under ground.
+
+    The rating of 0.5 V keeps a pad's diode from conducting, and that moves by 2 mV for each °C.
+    """
+    past_v = max(np.maximum(trace.volts(n, "3V3"), -trace.volts(n)).max() for n in PICO_PIN_NETS)
+    at_room_v = past_v + 2e-3 * (corner.celsius - 25)
+    return measured(f"{name}: Pico pins past a rail, as at 25 °C", at_room_v, "V", high=0.5)

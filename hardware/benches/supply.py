@@ -1,91 +1,122 @@
-"""The board's own supply: asleep, waking, on USB, and what it draws in each state."""
+"""The board's own supply: starting, on a weak cell, on USB, and what it draws in each state."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from dw01 import board
-from hardware.benches.stress import PICO_PIN_NETS
-from hardware.figure import Figure, measured
+from dw01_host.pack.draw import DRAWS
+from hardware.benches.gates import CHARGER_LIMIT_V
+from hardware.benches.sleep import ASLEEP_S, overdischarged
+from hardware.corners import HOT, TYPICAL, Corner
+from hardware.figure import Figure, at_corners, measured
 from hardware.rig import (
     BOTH_GATES,
     CO,
     DO,
+    FAST_MA,
     POWER_OFF,
     PULL_DOWN,
     PULL_UP,
     RECOVER,
+    SLOW_MA,
     Rig,
-    Wave,
     steps,
 )
 from hardware.rig import SETTLED_S as T0
 
-ASLEEP_S = T0 + 1.5  # by now the Pico's rails have drained
-_SLEEP_LIMIT_UA = 10
+_BOOT_S = 0.5  # from the rail's rise to the slow state, with room to spare
 
 
-def _falls_asleep(cell_v: Wave, recover: bool) -> Rig:
-    """The pins as the firmware leaves them in overdischarge. They float once its supply is gone."""
-    pins = {CO: 1, PULL_UP: 1, RECOVER: int(recover), POWER_OFF: steps(0, (T0, 1))}
-    return Rig(cell_v, pins=pins, running=steps(1, (T0 + 0.2, 0)))
-
-
-def sleep() -> Iterator[Figure]:
-    for name, rig in (
-        ("2.4 V, nothing attached", _falls_asleep(2.4, recover=True)),
-        ("3 V, load on, 50 °C", replace(_falls_asleep(3, True), load_siemens=1, celsius=50)),
-    ):
-        trace = rig.run(ASLEEP_S)
-        yield measured(f"{name}: from the cell", trace.cell_a[-1], "µA", high=_SLEEP_LIMIT_UA)
-        fed_v = max(abs(trace.volts(net)[-1]) for net in (*PICO_PIN_NETS, "3V3", "VREF"))
-        yield measured(f"{name}: any Pico pin", fed_v, "V", high=0.3)
-    trace = Rig(2.1, load_siemens=1).run()
-    yield measured("2.1 V, load on: from the cell", trace.cell_a[-1], "µA", high=_SLEEP_LIMIT_UA)
-
-
-def wake() -> Iterator[Figure]:
-    recovering = [(0, 2.4), (ASLEEP_S, 2.4), (ASLEEP_S + 0.2, 3), (ASLEEP_S + 4, 3.3)]
-    trace = _falls_asleep(recovering, recover=True).run(ASLEEP_S + 4)
-    wake_v = trace.at(trace.volts("CELL"), trace.first(trace.volts("3V3") > 3.2, ASLEEP_S))
-    yield measured("auto-recovery: wakes at a cell of", wake_v, "V", board.WAKE_MV / 1e3, 3.2)
-
-    # A cell that has sprung back leaves a charger little to pull VM down by.
-    plugged_s = ASLEEP_S + 1
-    rig = _falls_asleep([(0, 2.4), (ASLEEP_S, 2.4), (ASLEEP_S + 0.2, 3.9)], recover=False)
-    trace = replace(rig, charger_v=steps(0, (plugged_s, 4.2), edge_s=1e-4)).run(plugged_s + 0.1)
-    rail_v = trace.volts("3V3")
-    yield measured("power-down: 3V3 on a 3.9 V cell", trace.at(rail_v, plugged_s), "V", high=0.3)
-    wake_s = trace.first(rail_v > 3.2, plugged_s) - plugged_s
-    yield measured("power-down: a 4.2 V charger wakes it in", wake_s, "ms", high=50)
-
+@at_corners
+def start(corner: Corner) -> Iterator[Figure]:
     # The latch's model starts asleep, and the load hides any sign of a charger.
-    trace = Rig(2.4, load_siemens=1).run()
-    start_s = trace.first(trace.volts("3V3") > 3.2, 0)
-    yield measured("a new 2.4 V cell, load on: starts in", start_s, "ms", high=500)
+    trace = Rig(2.45, load_siemens=1, corner=corner, cold_start=True).run(6)
+    yield measured(
+        "a new 2.45 V cell, load on: starts in", trace.first(trace.powered, 0), "s", high=5
+    )
 
-    trace = Rig([(0, 2.6), (T0, 2.6), (T0 + 5, 2.1)]).run(T0 + 5)
-    stop_v = trace.at(trace.volts("CELL"), trace.first(trace.volts("3V3") < 3.2, T0))
-    yield measured("the Pico stops at a cell of", stop_v, "V", high=board.SUPPLY_MIN_MV / 1e3)
+    falling = [(0, 2.4), (T0, 2.4), (T0 + 0.5, 2.28), (T0 + 12, 2.18)]
+    trace = Rig(falling, core_ma=SLOW_MA, corner=corner).run(T0 + 12)
+    stop_v = trace.at(trace.volts("CELL"), trace.first(trace.volts("CELL_OK") < 1, T0))
+    yield measured("the supply is cut at a cell of", stop_v, "V", high=board.SUPPLY_MIN_MV / 1e3)
+
+
+def weak_cell() -> Iterator[Figure]:
+    """2.33 V behind 3 Ω: enough to start the Pico, which then drags it under U4's level."""
+    slowing = steps(FAST_MA, (_BOOT_S, SLOW_MA), edge_s=1e-3)
+    rig = Rig(2.33, cell_ohms=3, pins={CO: 1, PULL_UP: 1})
+    trace = replace(rig, core_ma=slowing).run(4)
+    yield Figure("it goes slow after its boot: starts in 4 s", trace.rises(trace.powered), "", 1, 1)
+    yield measured("it goes slow after its boot: the rail then", trace.volts("3V3")[-1], "V", 3.2)
+    trace = rig.run(4)
+    yield Figure("it stays fast: starts in 4 s", trace.rises(trace.powered), "", 1, 1)
+    ran_s = trace.first(trace.volts("CELL_OK") < 1, 0.1)
+    yield measured("it stays fast: runs for", ran_s, "s", _BOOT_S)
+
+
+@at_corners
+def trickle(corner: Corner) -> Iterator[Figure]:
+    """A 10 mA charger on an empty cell."""
+    rig = Rig(
+        2.4, charger_v=5, charger_a=0.01, core_ma=SLOW_MA, pins={CO: 1, PULL_UP: 1}, corner=corner
+    )
+    for name, variant in (
+        ("2.4 V, the Pico slow", rig),
+        ("2.4 V, the Pico slow, its R7 fitted", replace(rig, reference_feed=True)),
+        ("2 V, the Pico off", replace(rig, cell_v=2, pins={})),
+    ):
+        yield measured(f"{name}: into the cell", -variant.run(1.5).cell_a[-1], "mA", 1)
 
 
 def usb() -> Iterator[Figure]:
-    """At 50 °C, with D4 leaking several times what its model does."""
-    rig = Rig(usb=1, celsius=50, extra="Rleak VSYS SWITCHED 20k")
-    cut = {CO: 1, PULL_UP: 1, RECOVER: 1, POWER_OFF: 1}
-    for name, variant in (
-        ("4.2 V cell", replace(rig, cell_v=4.2, pins=BOTH_GATES)),
-        ("2.4 V cell, supply cut", replace(rig, cell_v=2.4, pins=cut)),
-        ("2 V cell", replace(rig, cell_v=2, pins={PULL_UP: 1})),
+    """At the leakiest corner, nothing may charge a cell that the gates protect."""
+    rig = Rig(usb=1, corner=HOT)
+    full = replace(rig, cell_v=4.3, pins={DO: 1, PULL_DOWN: 1})
+    cut = {CO: 1, PULL_UP: 1, RECOVER: 1, POWER_OFF: steps(0, (0.1, 1))}
+    for name, variant, limit_ua in (
+        ("4.2 V cell", replace(rig, cell_v=4.2, pins=BOTH_GATES), 0),
+        ("overcharged, 12 V charger", replace(full, charger_v=CHARGER_LIMIT_V), 0),
+        # The pins that are high feed the latch's supply through RN2.
+        ("2.4 V cell, supply cut", replace(rig, cell_v=2.4, pins=cut), 5),
+        ("2 V cell", replace(rig, cell_v=2, pins={PULL_UP: 1}), 5),
     ):
-        yield measured(f"{name}: into the cell", -variant.run().cell_a[-1], "µA", high=0)
+        yield measured(f"{name}: into the cell", -variant.run(2).cell_a[-1], "µA", high=limit_ua)
+
+
+@at_corners
+def usb_inrush(corner: Corner) -> Iterator[Figure]:
+    """What the board adds to the Pico's own. USB allows a device 50 µC."""
+    for name, cell_v in (("no cell", 0), ("3.7 V cell", 3.7)):
+        rig = Rig(cell_v, usb=steps(0, (T0, 1), edge_s=1e-5), corner=corner)
+        charges = []
+        for variant in (rig, replace(rig, values={"C8": 1e-6})):
+            trace = variant.run(T0 + 0.02, [(T0, T0 + 2e-3, 20e-6)])
+            charges.append(trace.integral(np.maximum(trace.usb_a - 0.1, 0), T0))
+        yield measured(f"{name}: into C8", charges[0] - charges[1], "µC", high=50)
 
 
 def budget() -> Iterator[Figure]:
-    """Calculated from the models, with the Pico taken as 21 mA at 3.3 V. No limits apply."""
-    for name, rig in (
-        ("conducting, 3.7 V", Rig(3.7, pins=BOTH_GATES)),
-        ("overcharge, 4.3 V", Rig(4.3, pins={DO: 1, PULL_DOWN: 1})),
-        ("overdischarge before the cut, 2.4 V", Rig(2.4, pins={CO: 1, PULL_UP: 1})),
-        ("on USB, 3.7 V", Rig(3.7, usb=1, pins=BOTH_GATES)),
-    ):
-        yield measured(f"{name} (calculated)", rig.run().cell_a[-1], "mA")
+    """The board without the Pico. `dw01 simulate` and `make bench` take theirs from `DRAWS`."""
+
+    def from_cell_a(rig: Rig) -> float:
+        return replace(rig, core_ma=0).run(1.5).cell_a[-1]
+
+    def as_listed(name: str, amps: float, unit: str, listed: float) -> Figure:
+        return measured(name, amps, unit, round(0.9 * listed, 3), round(1.1 * listed, 3))
+
+    draw, rig = DRAWS[2], Rig(3.7, pins=BOTH_GATES)
+    conducting_a = from_cell_a(rig)
+    yield measured("conducting, 3.7 V", conducting_a, "mA", high=0.5)
+    yield measured("conducting, hot", from_cell_a(replace(rig, corner=HOT)), "mA", high=0.5)
+    yield as_listed("conducting, as the host lists it", conducting_a, "mA", draw.board_ma)
+    pulled_a = from_cell_a(replace(rig, pins={DO: 1, PULL_DOWN: 1})) - conducting_a
+    yield as_listed("the pull-down adds", pulled_a, "mA", draw.pull_down_ma)
+    cut_a = overdischarged(2.4, True, TYPICAL).run(ASLEEP_S).cell_a[-1]
+    yield as_listed("with the supply cut, 2.4 V", cut_a, "µA", draw.cut_ua)
+    fed_a = from_cell_a(replace(rig, reference_feed=True))
+    yield measured("conducting, with the Pico's R7 fitted", fed_a, "mA")
+    empty_a = from_cell_a(Rig(2.4, pins={CO: 1, PULL_UP: 1}))
+    yield measured("overdischarge before the cut, 2.4 V", empty_a, "mA")
+    yield measured("on USB, 3.7 V", from_cell_a(replace(rig, usb=1)), "µA")

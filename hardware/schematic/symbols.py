@@ -16,7 +16,7 @@ from hardware.circuit import PARTS
 
 LEFT, RIGHT, UP, DOWN = -1 + 0j, 1 + 0j, 1j, -1j
 _FONT_PT = 10
-_PIN_NAMES = {"v3v3": "3V3", "vref": "ADC_VREF", "pre": "/PRE", "clr": "/CLR", "qn": "/Q"}
+_PIN_NAMES = {"v3v3": "3V3", "vref": "ADC_VREF", "clr": "/CLR", "qn3": "/Q3"}
 _SPECIAL_SYMBOLS: dict[str, Callable] = {
     catalogue.SCHOTTKY.mpn: elements.Schottky,
     catalogue.TVS.mpn: elements.DiodeTVS,
@@ -25,7 +25,7 @@ _SPECIAL_SYMBOLS: dict[str, Callable] = {
 }
 _SYMBOLS: dict[str, Callable] = {
     "R": elements.ResistorIEC, "RT": elements.Thermistor, "C": elements.Capacitor,
-    "D": elements.Diode, "F": elements.Fuse, "JP": elements.Switch,
+    "D": elements.Diode, "F": elements.Fuse, "JP": elements.Switch, "RN": elements.ResistorIEC,
 }  # fmt: skip
 
 
@@ -83,8 +83,8 @@ class Symbol(Protocol):
 
 
 def _caption(ref: str, unit: str = "") -> str:
-    letter = {"": "", "1": "A", "2": "B"}[unit]
-    return f"{ref}{letter}\n{PARTS[ref].device.value}"
+    letter = "ABCD"[int(unit) - 1] if unit else ""
+    return f"{ref}{letter}\n{PARTS[ref].device.value.removeprefix('4×')}"
 
 
 @dataclass
@@ -95,6 +95,7 @@ class Two:
     start: complex
     end: complex
     side: complex = 0  # of the caption; above or to the right if not given
+    unit: str = ""
 
     def draw(self, pen: Pen) -> list[Pin]:
         device = PARTS[self.ref].device
@@ -103,9 +104,10 @@ class Two:
         along = (self.end - self.start) / abs(self.end - self.start)
         side = self.side or (UP if along.real else RIGHT)
         gap = 0.9 if device is catalogue.LED else 0.3
-        pen.text(_caption(self.ref), (self.start + self.end) / 2 + gap * side, side)
-        other = "k" if "k" in device.pins else "b"
-        return [Pin(self.ref, "a", self.start, -along), Pin(self.ref, other, self.end, along)]
+        pen.text(_caption(self.ref, self.unit), (self.start + self.end) / 2 + gap * side, side)
+        first = "a" if "a" in device.pins else "a" + self.unit  # two diodes share their anode
+        other = ("k" if "k" + self.unit in device.pins else "b") + self.unit
+        return [Pin(self.ref, first, self.start, -along), Pin(self.ref, other, self.end, along)]
 
 
 @dataclass
@@ -124,14 +126,17 @@ class Transistor:
         def point(to_gate: float, to_source: float) -> complex:
             return self.at + to_gate * self.gate + to_source * self.source
 
-        if device is catalogue.PNP:
+        if device in (catalogue.PNP, catalogue.NPN):
             names = "bec"
             pen.line(point(1.5, 0), point(0.6, 0))
             pen.line(point(0.6, -0.45), point(0.6, 0.45))
             for end in (1, -1):
                 pen.line(point(0, end), point(0, 0.55 * end), point(0.6, 0.2 * end))
             inward = point(0.6, 0.2) - point(0, 0.55)
-            pen.arrow(point(0.55, 0.23), inward / abs(inward))
+            if device is catalogue.PNP:
+                pen.arrow(point(0.55, 0.23), inward / abs(inward))
+            else:
+                pen.arrow(point(0, 0.55), -inward / abs(inward))
         else:
             names = "gsd"
             pen.line(point(1.5, 0), point(0.75, 0))
@@ -181,26 +186,30 @@ class Amplifier:
 
 @dataclass
 class Box:
-    """An IC or a header. `at` is its first pin on the left, and the rows are 1 apart."""
+    """An IC or a header. `at` is its first pin on the left, and the rows are 1 apart.
+
+    An empty name leaves a row free.
+    """
 
     ref: str
     at: complex
     left: Sequence[str]
     right: Sequence[str] = ()
-    unit: str = ""
     width: float = 4
 
     def draw(self, pen: Pen) -> list[Pin]:
         top_left, across = self.at + 0.5 + 0.5j, self.width - 1
         down = -1j * max(len(self.left), len(self.right))
         pen.line(top_left, top_left + across, top_left + across + down, top_left + down, top_left)
-        pen.text(_caption(self.ref, self.unit).replace("\n", " "), top_left + across / 2, UP)
+        pen.text(_caption(self.ref).replace("\n", " "), top_left + across / 2, UP)
         pins = []
         for names, first, way in ((self.left, 0, LEFT), (self.right, self.width, RIGHT)):
             for row, name in enumerate(names):
+                if not name:
+                    continue
                 at = self.at + first - 1j * row
                 pen.text(_PIN_NAMES.get(name, name.upper()), at - 0.5 * way, -way, size=9)
-                pins.append(_numbered(pen, Pin(self.ref, name + self.unit, at, way)))
+                pins.append(_numbered(pen, Pin(self.ref, name, at, way)))
         return pins
 
 

@@ -57,8 +57,8 @@ def test_the_monte_carlo_is_seeded():
 @pytest.mark.parametrize(
     ("bench", "ref", "value", "miss"),
     [
-        ("short-circuit", "R2", "10K", "input filter plus cut-off"),
-        ("sleep", "R12", "100K", "from the cell"),
+        ("leakage", "R21", "10M", "through an open CO"),
+        ("weak-cell", "R31", "1K", "goes slow"),
         ("usb", "R29", "10M", "into the cell"),
         ("loop-overcharge", "R13", "1M3", "4.3 V passed to current gone"),
     ],

@@ -111,6 +111,15 @@ def test_every_net_joins_pins_that_exist():
     assert [net for net, count in uses.items() if count < 2] == ["CELL_TAB"]  # the cell itself
 
 
+def test_the_board_has_at_most_91_parts():
+    assert len(PARTS) <= 91
+
+
+def test_only_the_level_shifter_loads_the_pin_that_tells_the_revision():
+    net = gpio_net(board.VM_PULL_DOWN_PIN)
+    assert [ref for ref, part in PARTS.items() if net in part.nets.values()] == ["Q6", "U1"]
+
+
 @pytest.fixture(scope="module")
 def export():
     pytest.importorskip("schemdraw", reason="needs the hardware extra")
@@ -131,14 +140,12 @@ def test_the_netlist_has_the_power_fets_on_their_real_pins(export):
 
     netlist = Sexp((export.GENERATED / "pico-dw01.net").read_text(encoding="utf-8"))
     net_of = {
-        int(node[2][1]): net[2][1]
+        (node[1][1], int(node[2][1])): net[2][1]
         for net in netlist.search("/export/nets/net")
         for node in net[4:]
-        if node[1][1] == "Q1"
     }
-    assert [net_of[pin] for pin in range(1, 9)] == [
-        "GND", "DO_GATE", "VM", "CO_GATE", "CO_DRAIN", "CO_DRAIN", "DO_DRAIN", "DO_DRAIN",
-    ]  # fmt: skip
+    assert [net_of["Q1", pin] for pin in range(1, 6)] == ["GND"] * 3 + ["DO_GATE", "DO_DRAIN"]
+    assert [net_of["Q15", pin] for pin in range(1, 6)] == ["VM"] * 3 + ["CO_GATE", "CO_DRAIN"]
 
 
 def test_the_bill_of_materials_lists_each_part_once_with_a_number(export):

@@ -20,4 +20,4 @@ class Draw(NamedTuple):
 
 
 #: By the circuit's revision.
-DRAWS = {1: Draw(4.8, 0.0, 7.0), 2: Draw(0.45, 0.8, 7.0)}
+DRAWS = {1: Draw(4.8, 0.0, 7.0), 2: Draw(0.44, 0.75, 6.0)}
