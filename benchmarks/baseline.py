@@ -1,5 +1,7 @@
 """The obvious implementation: the same rules as bytecode, in a 1 kHz soft timer on `read_u16()`."""
 
+from typing import Any
+
 from dw01_host.engines import resolve
 from dw01_host.image.build import firmware_files
 
@@ -38,12 +40,15 @@ timer = Timer(freq=1000, callback=tick)
 class BaselineScope(Scope):
     period_us = 1000
 
-    def __init__(self) -> None:
+    def __init__(self, **options: Any) -> None:
         boot = _BOOT.format(marker=_MARKER_PIN, settings=resolve({}))
-        super().__init__(firmware_files(native=False) | {"boot.py": boot.encode()})
+        super().__init__(firmware_files(native=False) | {"boot.py": boot.encode()}, **options)
 
-    def _in_tick(self) -> bool:
-        return self.pico.is_high(_MARKER_PIN)
+    def _tick_edges(self, duration_us: float, cold: bool) -> list[tuple[float, bool]]:
+        first = len(self.pico.edges)
+        self.wait(duration_us)
+        edges = self.pico.edges[first:]
+        return [(edge.time_us, edge.high) for edge in edges if edge.pin == _MARKER_PIN]
 
     def _retune_code(self, settings: dict) -> str:
         return f"rules.limits = Limits({settings!r}, 1000)"

@@ -1,20 +1,18 @@
 """The firmware's timing on the emulated Pico. A figure is left out if a gate never moved."""
 
-import math
 import time
-from collections.abc import Callable
 from statistics import median
 
 from dw01.parts import PARTS
 from dw01_host.engines import resolve
 
 from .scope import CO, DO, HEALTHY_MV, Scope
+from .signals import pulses, ripple
 
 _FASTEST_PART = "ace-dw01"
 _SHORT_MV = 3000
 _PATIENCE_US = 100_000  # past a delay's end; a baseline that takes longer is starved
 _TICKS_US = 40_000
-_OVERLOAD_US = 800_000  # long enough for the tick to start giving way to main code
 
 Figures = dict[str, float]
 
@@ -62,22 +60,13 @@ def in_each_state(scope: Scope) -> dict[str, Figures]:
     """What the tick takes of the core while `dw01b` is in each state, and main code is idle."""
     scope.use("dw01b")
 
-    def ripple(cell_mv: int) -> Callable[[float], tuple[float, float]]:
-        return lambda now_us: (cell_mv + 40 * math.sin(now_us / 300), 0)
-
-    def pulses(vm_mv: int, on_us: int, period_us: int) -> Callable[[float], tuple[float, float]]:
-        return lambda now_us: (HEALTHY_MV, vm_mv * (now_us % period_us < on_us))
-
     states = {}
     for name, pins, settle_us in (
-        ("healthy", lambda _: (HEALTHY_MV, 0), 5000),
         ("timing the overcharge delay", lambda _: (4400, 0), 5000),
         ("in overcharge", lambda _: (4400, 0), 120_000),
-        ("in overcharge, ripple across its level", ripple(4300), _OVERLOAD_US),
-        ("healthy, ripple across the overcharge level", ripple(4290), _OVERLOAD_US),
+        ("in overcharge, ripple across its level", ripple(4300), 20_000),
         ("1 kHz load across the overcurrent level", pulses(400, 500, 1000), 20_000),
-        ("a short 100 times a second", pulses(_SHORT_MV, 1000, 10_000), _OVERLOAD_US),
-        ("a short 250 times a second", pulses(_SHORT_MV, 1000, 4000), _OVERLOAD_US),
+        ("a short 100 times a second", pulses(_SHORT_MV, 1000, 10_000), 20_000),
         ("ADC stalled", None, 20_000),
     ):
         if not name.startswith("in overcharge"):
@@ -98,13 +87,14 @@ def in_each_state(scope: Scope) -> dict[str, Figures]:
 def emulator_speed(scope: Scope) -> Figures:
     """Emulated seconds for each second of this computer's processor time."""
     speeds: Figures = {}
-    for name, load, shortcuts, duration_us in (
-        ("idle", "idle", True, 500_000),
-        ("core busy", "gc", True, 100_000),
-        ("idle, every sample", "idle", False, 30_000),
+    for name, load, shortcuts, flash_cache, duration_us in (
+        ("idle", "idle", True, False, 500_000),
+        ("core busy", "gc", True, False, 100_000),
+        ("idle, every sample", "idle", False, False, 30_000),
+        ("core busy, cache modelled", "gc", True, True, 50_000),
     ):
         scope.use("dw01b", load)
-        scope.pico.blocks.shortcuts = shortcuts
+        scope.pico.blocks.shortcuts, scope.pico.flash_cache = shortcuts, flash_cache
         began_s = time.process_time()
         scope.pico.run_for(duration_us)
         speeds[name] = duration_us / 1e6 / (time.process_time() - began_s)

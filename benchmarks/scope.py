@@ -1,9 +1,8 @@
 """A signal generator and an oscilloscope on the emulated Pico's pins. Time is emulated µs."""
 
 from collections.abc import Callable
-from itertools import groupby
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dw01 import board
 from dw01.interrupt.tuning import TICK_US
@@ -14,11 +13,21 @@ from dw01_host.image.build import board_files
 DO, CO = board.DISCHARGE_GATE_PIN, board.CHARGE_GATE_PIN
 HEALTHY_MV = 3700
 
+# Together these run through far more of MicroPython than the flash cache's 16 KB.
+_DISPLACING = """
+import binascii, hashlib, json, math, re, struct
+while busy():
+    text = json.dumps({"v": math.sin(1.5) ** 2.5, "n": 3 ** 50, "s": "%5.2f %x" % (1.5, 99)})
+    words = sorted(re.sub("[0-9]", "x", text[:12]).upper().split())
+    digest = hashlib.sha256(struct.pack("<fH", json.loads(text)["v"], len(words))).digest()
+    eval("{:d} + 1".format(len(set(binascii.b2a_base64(digest[:6])))))
+"""
 #: What main code does meanwhile. A pin ends it, since a soft timer would take a Ctrl-C.
 LOADS = {
     "idle": "pass",
     "gc": "import gc\nwhile busy(): gc.collect()",
     "usb": "import sys\nwhile busy(): sys.stdout.write(sys.stdin.read(64))",
+    "displacing": _DISPLACING,
 }
 _BUSY_PIN = 14
 _TIMER_EXCEPTION = 19  # TIMER_IRQ_3, which calls the tick
@@ -38,8 +47,11 @@ class Scope:
 
     period_us = TICK_US
 
-    def __init__(self, files: dict[str, bytes] | None = None, shortcuts: bool = True) -> None:
-        self.pico = pico = Emulator(files or board_files({}), shortcuts=shortcuts)
+    def __init__(
+        self, files: dict[str, bytes] | None = None, shortcuts: bool = True, **options: Any
+    ) -> None:
+        """`options` are the emulator's."""
+        self.pico = pico = Emulator(files or board_files({}), shortcuts=shortcuts, **options)
         if not pico.run_for(3e6, lambda: all(pico.gates)):
             raise RuntimeError("the gates never closed")
         self.guarded_us = pico.now_us
@@ -49,10 +61,10 @@ class Scope:
         #: While set, `wait` has the pins follow it: (cell_mv, vm_mv) as a function of time.
         self.ripple: Callable[[float], tuple[float, float]] | None = None
 
-    def use(self, part: str, load: str = "idle") -> None:
+    def use(self, part: str, load: str = "idle", **choices: object) -> None:
         """Become this part, without storing it, and start one of LOADS."""
         self._end_load()
-        self.pico.exec(self._retune_code(resolve({"part": part})))
+        self.pico.exec(self._retune_code(resolve({"part": part, **choices})))
         self.pico.set_input(_BUSY_PIN, True)
         self.pico.start_exec(f"import machine\nbusy = machine.Pin({_BUSY_PIN}, 0)\n{LOADS[load]}")
         self._loaded = True
@@ -74,11 +86,17 @@ class Scope:
 
     def step(self, gate: int, cell_mv: int, vm_mv: int, within_us: float) -> float | None:
         """Set the pins at a new phase of the tick and the ADC. Returns when `gate` moved, if so."""
-        pico = self.pico
+        self.next_phase()
+        self.pico.set_pins(cell_mv / 1000, vm_mv / 1000)
+        return self.await_edge(gate, within_us)
+
+    def next_phase(self) -> None:
         self._phase += 1
-        self.wait((self._phase * _GOLDEN * self.period_us - pico.now_us) % self.period_us)
+        self.wait((self._phase * _GOLDEN * self.period_us - self.pico.now_us) % self.period_us)
+
+    def await_edge(self, gate: int, within_us: float) -> float | None:
+        pico = self.pico
         start_us, was_high = pico.now_us, pico.is_high(gate)
-        pico.set_pins(cell_mv / 1000, vm_mv / 1000)
 
         def moved() -> bool:
             self._keep_usb_busy()
@@ -95,14 +113,35 @@ class Scope:
         self.wait(self.period_us)
         return release_us
 
-    def ticks(self, duration_us: int) -> Ticks:
-        """From the timer interrupt's entry to its return, looked at every microsecond."""
-        inside = []
-        for _ in range(duration_us):
-            self.wait(1)
-            inside.append(self._in_tick())
-        lengths_us = [len(list(run)) for in_tick, run in groupby(inside) if in_tick] or [0]
-        return Ticks(median(lengths_us), max(lengths_us), sum(inside) / len(inside))
+    def ticks(self, duration_us: float, cold: bool = False) -> Ticks:
+        """From each entry of the timer's interrupt to its return; if `cold`, on an empty cache."""
+        began_us = self.pico.now_us
+        lengths_us, entered_us = [], None
+        for time_us, entered in self._tick_edges(duration_us, cold):
+            if entered:
+                entered_us = time_us
+            else:
+                lengths_us.append(time_us - (entered_us or began_us))
+                entered_us = None
+        if entered_us:
+            lengths_us.append(self.pico.now_us - entered_us)
+        lengths_us = lengths_us or [duration_us * (self.pico.mcu.core.ipsr == _TIMER_EXCEPTION)]
+        return Ticks(median(lengths_us), max(lengths_us), sum(lengths_us) / duration_us)
+
+    def _tick_edges(self, duration_us: float, cold: bool) -> list[tuple[float, bool]]:
+        """Wait, and tell when each tick began (True) and ended."""
+        pico, edges = self.pico, []
+
+        def note(exception: int, entered: bool) -> None:
+            if exception == _TIMER_EXCEPTION:
+                edges.append((pico.now_us, entered))
+                if cold and entered:
+                    pico.mcu.xip_ctrl.flush()
+
+        pico.on_exception = note
+        self.wait(duration_us)
+        pico.on_exception = None
+        return edges
 
     def _end_load(self) -> None:
         if self._loaded:
@@ -110,9 +149,6 @@ class Scope:
             self.pico.set_input(_BUSY_PIN, False)
             self.pico.write(b"x" * _USB_BACKLOG_BYTES)  # for a read that is waiting
             self.pico.read_until(b"\x04>")
-
-    def _in_tick(self) -> bool:
-        return self.pico.mcu.core.ipsr == _TIMER_EXCEPTION
 
     def _retune_code(self, settings: dict) -> str:
         return (
