@@ -17,7 +17,7 @@ from . import replay
 
 _LOADS = ("idle", "gc", "usb")
 _TARGETS = ("healthy", "level", "chatter", "displaced", "boot", "heap", "release", "chopped")
-_PARTS = (*_TARGETS, "states", "delays", "baseline", "speed", "replay")
+_PARTS = (*_TARGETS, "power", "states", "delays", "baseline", "speed", "replay")
 # Each figure's key, label and decimal places.
 _ROWS = (
     ("short_median_us", "ace-dw01 short circuit, median, µs", 1),
@@ -45,12 +45,14 @@ def why_no_pico() -> str | None:
 def measure_on_pico(
     phases: int, only: Collection[str] = _PARTS, loads: Sequence[str] = _LOADS
 ) -> dict:
-    from . import on_pico, targets
+    from . import on_pico, power, targets
     from .baseline import BaselineScope
     from .scope import Scope
 
     booted = cache(Scope)  # with no cache modelled, which is quicker
     found: dict = {"targets": targets.measure(only, loads, booted)}
+    if "power" in only:
+        found["power"] = power.measure()
     for part, name, make_scope in (
         ("delays", "firmware", Scope),
         ("baseline", "baseline", BaselineScope),
@@ -73,6 +75,10 @@ def measure_on_pico(
 def print_pico(found: dict) -> None:
     if found["targets"]:
         _print_targets(found["targets"])
+    if "power" in found:
+        from .power import print_budget
+
+        print_budget(found["power"])
     if "firmware" in found or "baseline" in found:
         _print_delays(found)
     if "states" in found:
