@@ -1,12 +1,21 @@
-"""Stands in, under CPython, for a decorator that MicroPython's compiler takes by name."""
+"""Stands in, off the Pico, for what MicroPython's viper compiler takes by name."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import TypeVar
 
+    from .viper import ptr32
+
     Function = TypeVar("Function")
+else:
+
+    def ptr32(words: object) -> object:
+        """An `array("i")` is indexed as a pointer to it is."""
+        return words
 
 
-def bytecode(function: "Function") -> "Function":
-    """In a native module, marks what no interrupt calls: bytecode takes a quarter of the heap."""
+def viper(function: "Function") -> "Function":
     return function
+
+
+bytecode = viper

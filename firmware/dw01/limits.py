@@ -7,6 +7,7 @@ _OVER_A_DIODE_MV = 1000
 _ON_THE_DIODE_US = 40_000
 _SENSOR_RELEASE_US = 50_000
 _DUE_AT_ONCE = 0
+_HIGHEST_VM_MV = 3500  # over the end of the ADC's range, however it is calibrated
 
 
 class Limits:
@@ -34,6 +35,7 @@ class Limits:
         self.inhibit_zero_volt: bool = settings["zero_volt_charge"] == "inhibit"
         self.wait_for_charger: bool = settings["first_connect"] == "wait"
         self.has_test_pin: bool = settings["test_pin"] == "on"
+        self.by_mean: bool = settings.get("current_reading") != "strict"
         masks_short = settings["short_in_overcharge"] == "masked"
         self.masked_in_overcharge = LOAD_FAULTS if masks_short else DISCHARGE_OVERCURRENT
 
@@ -63,6 +65,14 @@ class Limits:
             (_DUE_AT_ONCE, release),  # FIRST_CONNECT
             (_DUE_AT_ONCE, 1000 * settings["backoff_forget_ms"]),  # RETRYING
             (_ON_THE_DIODE_US, _DUE_AT_ONCE),  # DIODE_BYPASS
+        )
+        # A mean is timed from the end of the first step that it is past the level. A pulse at the
+        # end of VM's range lifts that step and the last one with this much of each.
+        enough_us = step_us * self.short_mv // _HIGHEST_VM_MV
+        self.mean_delays_us = (
+            self.delays_us[0][0] - step_us // 2,
+            max(self.delays_us[1][0] + step_us - 2 * enough_us, 0),
+            self.delays_us[2][0] - step_us // 2,
         )
 
     def levels(self) -> "tuple[tuple, tuple, tuple]":

@@ -20,7 +20,15 @@ CAPACITY = 210  # the whole file then fits two flash blocks
 ACTIONS = ("trip", "release", "reset", "supply_cut", "stop", "start", "settings", "calibration")
 TRIP, RELEASE, RESET, SUPPLY_CUT, STOP, START, SETTINGS, CALIBRATION = range(8)
 RESET_CAUSES = ("power_on", "requested", "watchdog", "tick_error", "tick_stalled")
-SENSOR_CAUSES = (None, "sampler", "cell_line", "vm_line", "thermistor", "guard")  # as in `tick`
+SENSOR_CAUSES = (
+    None,
+    "sampler",
+    "cell_line",
+    "vm_line",
+    "thermistor",
+    "guard",
+    "guard_overwritten",
+)
 NO_READING = -32768
 
 # action, fault, cause, gates, boot, uptime_us, cell_mv, vm_mv, temperature_dc, repeats

@@ -22,6 +22,8 @@ WORDS = {
     "test_pin": _SWITCH,
     "temperature": _SWITCH,
     "backoff": _SWITCH,
+    "current_reading": ("mean", "strict"),
+    "standby": _SWITCH,
 }
 
 # (lowest, highest, default). None: the part gives it.
@@ -54,6 +56,7 @@ NUMBERS = {
     "backoff_first_ms": (10, 60_000, 1000),
     "backoff_max_ms": (10, 500_000, 60_000),
     "backoff_forget_ms": (100, 500_000, 30_000),
+    "standby_after_s": (10, 172_800, 3600),
 }
 
 _CURRENT_LEVELS = ("overcurrent", "short", "charge_overcurrent")
@@ -85,7 +88,7 @@ def parse(key: str, value: object) -> "str | int | float":
             raise SettingsError(f"{key} must be one of {', '.join(WORDS[key])}, not {value!r}")
         return word
     if key not in NUMBERS:
-        raise SettingsError(f"unknown setting {key!r}")
+        raise SettingsError(f"unknown setting {key!r}{_suggestion(key)}")
     lowest, highest, _ = NUMBERS[key]
     try:
         number = float(str(value))
@@ -98,6 +101,21 @@ def parse(key: str, value: object) -> "str | int | float":
     if key != "fet_mohm":
         raise SettingsError(f"{key} must be a whole number, not {number}")
     return number
+
+
+def _suggestion(key: str) -> str:
+    """The key that shares most pairs of letters with this one. MicroPython has no difflib."""
+
+    def pairs(word: str) -> set:
+        word = f"_{word.lower().replace('-', '_')}_"
+        return {word[at : at + 2] for at in range(len(word) - 1)}
+
+    typed = pairs(str(key)[:100])
+    likeness, nearest = max(
+        (len(typed & pairs(known)) / len(typed | pairs(known)), known)
+        for known in list(WORDS) + list(NUMBERS)
+    )
+    return f"; did you mean {nearest}?" if likeness >= 0.3 else ""
 
 
 def merge(choices: dict, changes: dict) -> dict:

@@ -167,11 +167,13 @@ def a_full_heap_does_not_keep_a_trip_from_the_flash():
         for size in (4096, 256, 1):
             try:
                 while True:
-                    chain = (chain,) * (size // 8 + 1)
+                    chain = [chain] * (size // 8 + 1)
             except MemoryError:
                 pass
         runtime.housekeep()
-        chain = None
+        while chain:  # link by link, since a stale word on the stack would keep it all
+            link, chain = chain, chain[0]
+            link.clear()
 
     _, rig = power_up()
     rig.housekeep = housekeep_with_a_full_heap

@@ -16,15 +16,18 @@ from dw01_host.engines.pico.mends import Core
 DO, CO = 1, 2
 CELL, VM, THERMISTOR = 0, 1, 2
 _GATE_BITS = {2: DO, 3: CO}
+ROUND_US = 194 / 48  # from one sample of VM to the next
 _ACCESS_NS = 96
-_IO_BANK = 0x40014000
 
 
 class Rig:
-    def __init__(self, cell=2900, vm=1329, thermistor=2048, shortcuts=True):
+    def __init__(self, cell=2900, vm=1329, thermistor=2048, shortcuts=True, ainsel_advances="end"):
         self.mcu = Core().rp2040
         self._sources = [cell, vm, thermistor, 0, 0]
-        self.blocks = FreeRunning(self.mcu, self._sources, shortcuts=shortcuts)
+        self.blocks = FreeRunning(
+            self.mcu, self._sources, shortcuts=shortcuts, ainsel_advances=ainsel_advances
+        )
+        self._reading = [0, 0, 0]
         self.gates = 0
         self.edges = []  # (time_us, gates)
         for pin, bit in _GATE_BITS.items():
@@ -39,6 +42,11 @@ class Rig:
         self.guard.start()
         self.sampler.start()
         return self
+
+    def measure(self):
+        """(sample, mean) from the firmware's sampler."""
+        self.sampler.measure(self._reading)
+        return self._reading[1], self._reading[2]
 
     def run_for(self, duration_us):
         self.mcu.clock.tick(round(1000 * duration_us))
@@ -65,6 +73,9 @@ class Rig:
         """Private copies of the two modules, so that no other test sees the stand-ins."""
         mcu = self.mcu
 
+        def pointer(to):
+            return Pointer(to) if isinstance(to, int) else to
+
         class Pointer:
             def __init__(self, address):
                 self._address = address
@@ -77,23 +88,16 @@ class Rig:
                 mcu.clock.tick(_ACCESS_NS)
                 mcu.write_uint32(self._address + 4 * word, value)
 
-        def function_register(pin):
-            return _IO_BANK + 4 + 8 * pin
-
         package, registers = ModuleType("on_registers"), ModuleType("on_registers.rp2040")
         package.__path__ = dw01.__path__
         registers.__path__ = [str(Path(dw01.__file__).with_name("rp2040"))]
-        registers.chip = SimpleNamespace(
-            function_register=function_register,
-            set_function=lambda pin, function: mcu.write_uint32(function_register(pin), function),
-        )
         micropython = SimpleNamespace(const=int, viper=lambda function: function)
         stand_ins = {"micropython": micropython, "on_registers": package}
         with patch.dict(sys.modules, {**stand_ins, registers.__name__: registers}):
             for name in ("guard", "sampler"):
                 spec = importlib.util.find_spec(f"{registers.__name__}.{name}")
                 module = importlib.util.module_from_spec(spec)
-                module.ptr32 = Pointer
+                module.ptr32 = pointer
                 spec.loader.exec_module(module)
                 setattr(registers, name, module)
         return registers.guard, registers.sampler

@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from pico.register_rig import CO, DO, VM, Rig
+from pico.register_rig import CO, DO, ROUND_US, VM, Rig
 
 OVERCURRENT, SHORT, CHARGER = 0, 1, 2
 DEAD_MAN_FLAG = 8
@@ -88,7 +88,7 @@ def test_every_level_is_exact_to_one_count(rig):
             rig.set(VM, counts)
             rig.run_for(8)
             guard.poll()
-            rig.run_for(4)
+            rig.run_for(ROUND_US)
             assert guard.poll() & 0x7F == 16 << healthy, (level, counts)
 
 
@@ -105,14 +105,14 @@ def test_the_halves_of_level_and_sample_do_not_mix(rig):
 
 
 @pytest.mark.parametrize("samples", [1, 2, 16, 17, 75, 1750, 27_500, 100_000])
-def test_the_delay_is_its_number_of_samples_at_every_phase(rig, samples):
+def test_the_delay_is_its_number_of_steps_to_the_nearest_sample_at_every_phase(rig, samples):
     for phase in range(8):
         rig.set(VM, HEALTHY)
         rig.run_for(10)
         arm(rig, SHORT, 2443, samples)
         rig.run_for(20 + (phase / 2 - rig.now_us) % 4)
-        late_us = opens_after_us(rig, 4000, 4 * samples + 10) - 4 * (samples - 1)
-        assert FASTEST_US <= late_us <= 4 + SLOWEST_US
+        late_us = opens_after_us(rig, 4000, 4 * samples + 12) - 4 * (samples - 1)
+        assert FASTEST_US - ROUND_US / 2 <= late_us <= 1.5 * ROUND_US + SLOWEST_US
 
 
 def test_the_longest_delay_of_the_settings_fits_the_counter(rig):
@@ -136,15 +136,15 @@ def test_the_slowest_comparison_ends_well_before_the_next_sample(rig):
         rig.run_for(20 + (phase / 10 - rig.now_us) % 4)
         delays_us.append(opens_after_us(rig, 4095, 12))
     assert 3 < min(delays_us) < SLOWEST_US + 0.2
-    assert max(delays_us) - min(delays_us) < 4
+    assert max(delays_us) - min(delays_us) < ROUND_US
 
 
 def test_one_healthy_sample_restarts_the_delay(rig):
     arm(rig, SHORT, 2443, 75)
     rig.run_for(20)
     for _ in range(5):
-        assert opens_after_us(rig, 4000, 292) is None
-        assert opens_after_us(rig, HEALTHY, 4) is None
+        assert opens_after_us(rig, 4000, 290) is None
+        assert opens_after_us(rig, HEALTHY, ROUND_US) is None
     assert opens_after_us(rig, 4000, 400) == pytest.approx(300, abs=4)
 
 
@@ -225,6 +225,36 @@ def test_the_dead_man_opens_the_other_gate_after_a_trip_that_nobody_took(rig):
     assert [gates for _, gates in rig.edges[-2:]] == [CO, 0]
 
 
+PIO1, OVERWRITTEN = 0x50300000, 1 << 7
+
+
+@pytest.mark.parametrize(
+    ("register", "value"),
+    [
+        *[(0xCC + 24 * machine, 0x1F000) for machine in range(4)],  # EXECCTRL, as the SDK sets it
+        (0x48 + 4 * 31, 0xA042),  # the top instruction, which the SDK fills first
+        (0x00, 0b1001),  # CTRL: the short's comparator stops
+    ],
+)
+def test_the_next_poll_sees_that_someone_took_a_part_of_the_guard(rig, register, value):
+    arm(rig, SHORT, 2443, 75)
+    assert not rig.guard.poll() & OVERWRITTEN
+    rig.mcu.write_uint32(PIO1 + register, value)
+    assert rig.guard.poll() & OVERWRITTEN
+    rig.guard.start()
+    assert (rig.gates, rig.guard.poll(), rig.guard.is_intact()) == (0, 0, True)
+
+
+def test_reading_the_program_back_finds_any_changed_instruction_and_disturbs_nothing(rig):
+    for address in range(32):
+        arm(rig, SHORT, 2443, 75)
+        assert rig.guard.is_intact()
+        assert (rig.guard.poll() & 0x8F, rig.gates, rig.guard.is_running()) == (0, DO | CO, True)
+        rig.mcu.write_uint32(PIO1 + 0x48 + 4 * address, 0xA042)
+        assert not rig.guard.is_intact()
+        rig.guard.start()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_emulators_shortcut_changes_no_edge_and_no_reading(seed):
     def play(shortcuts):
@@ -238,7 +268,7 @@ def test_the_emulators_shortcut_changes_no_edge_and_no_reading(seed):
             rig.set(VM, choose.choice((1329, 1329, 1451, 1452, 2443, 4095, 918)))
             rig.run_for(choose.uniform(0, choose.choice((20, 700))))
             dead_man = rig.blocks.pio[1].machines[3].y
-            seen.append((dead_man, rig.guard.poll(), rig.sampler.read(), rig.now_us))
+            seen.append((dead_man, rig.guard.poll(), rig.measure(), rig.now_us))
         return rig.edges, seen, rig.blocks.skipped_cycles
 
     edges, seen, skipped = play(shortcuts=True)

@@ -3,24 +3,24 @@
 from itertools import pairwise
 
 import pytest
-from pico.register_rig import CELL, DO, THERMISTOR, VM, Rig
+from pico.register_rig import CELL, DO, ROUND_US, THERMISTOR, VM, Rig
 
 GOOD = 2900 << 12 | 1329
 PHASES_US = [step / 8 for step in range(32)]
 
 
-@pytest.fixture
-def rig():
-    return Rig(cell=2900, vm=1329, thermistor=2048).start()
+@pytest.fixture(params=["end", "start"], ids="AINSEL advances at the {}".format)
+def rig(request):
+    return Rig(cell=2900, vm=1329, thermistor=2048, ainsel_advances=request.param).start()
 
 
 def read_at(rig, phase_us):
     rig.run_for(12 + (phase_us - rig.now_us) % 4)
-    return rig.sampler.read()
+    return rig.measure()[0]
 
 
 def test_the_first_samples_are_there_when_start_returns(rig):
-    assert rig.sampler.read() == GOOD
+    assert rig.measure()[0] == GOOD
 
 
 def test_it_reads_both_inputs_at_every_phase(rig):
@@ -34,14 +34,14 @@ def test_no_transfer_count_runs_down(rig):
     rig.run_for(100)
     before = rig.blocks.dma.state()
     rig.blocks.shortcuts = False
-    rig.run_for(400)
+    rig.run_for(96 * ROUND_US)
     assert rig.blocks.dma.state() == before
 
 
 @pytest.mark.parametrize("failure", ["stalled", "unserved"])
 def test_a_stall_reads_as_bad_and_a_restart_neither_hangs_nor_hides_it(rig, failure):
     rig.fail(failure)
-    rig.sampler.read()
+    rig.measure()
     assert read_at(rig, 0) < 0
     began_us = rig.now_us
     rig.sampler.start()
@@ -84,8 +84,32 @@ def test_the_thermistor_takes_one_turn_of_the_cell_and_none_of_vm(rig):
         rig.set(THERMISTOR, 2000 + step)
         rig.run_for(8 + (phase_us - rig.now_us) % 4)
         assert rig.sampler.read_thermistor() == 2000 + step
-        assert rig.sampler.read() in (GOOD, -1)
+        assert rig.measure()[0] in (GOOD, -1)
         assert read_at(rig, phase_us) == GOOD
     assert rig.gates == DO
-    gaps_us = {round(b - a, 3) for a, b in pairwise(vm_times_us)}
-    assert gaps_us == {4}
+    assert all(b - a == pytest.approx(ROUND_US, abs=0.02) for a, b in pairwise(vm_times_us))
+
+
+def test_the_mean_of_a_steady_vm_is_exact_however_far_apart_the_calls_are(rig):
+    rig.set(VM, 4000)
+    rig.run_for(20)
+    rig.measure()
+    for step in range(60):
+        rig.run_for(step * 37.3)
+        assert rig.measure()[1] == 4000
+    rig.run_for(400_000)  # a flash erase
+    assert rig.measure()[1] < 0
+
+
+@pytest.mark.parametrize("khz", [10, 50, 125, 250])
+def test_the_mean_of_a_pwm_does_not_depend_on_its_phase(rig, khz):
+    for phase_us in (0, 0.7, 1.9):
+        rig.set(VM, lambda now_us, at=phase_us: 2000 * ((now_us + at) * khz / 1000 % 1 < 0.3))
+        rig.measure()
+        rig.run_for(1200)
+        assert rig.measure()[1] == pytest.approx(600, abs=2000 / 40)
+
+
+def test_a_program_that_takes_the_sniffer_reads_as_bad(rig):
+    rig.mcu.write_uint32(0x50000434, 1)
+    assert read_at(rig, 0) < 0

@@ -51,10 +51,24 @@ def subsets_of(mask):
         subset = (subset - 1) & mask
 
 
+class Detections(dict):
+    """By pins, what a new protector finds in them."""
+
+    def __init__(self, limits):
+        self.limits = limits
+
+    def __missing__(self, pins):
+        rules = r.Rules(self.limits)
+        rules.step(0, *pins)
+        self[pins] = rules.unproven, pins[3]
+        return self[pins]
+
+
 class Explorer:
     def __init__(self, settings):
         limits = Limits(settings)
         self.rules = r.Rules(limits)
+        self.words = {}  # by state: the rules' words in it, with no delay running
         cell, vm, temperature = limits.levels()
         self.known = {}
         self.inputs = [
@@ -64,6 +78,7 @@ class Explorer:
             for temperature_dc in (around(temperature) if temperature else [250])
         ]
         self.inputs.append((0, 0, 250, r.SENSOR))
+        self.detected = Detections(limits)
         # A restart may restore any state's faults, but those are reachable from a blank start too.
         self.states = {self.state()}
         self.graphs = {pins: {} for pins in self.inputs}
@@ -81,13 +96,18 @@ class Explorer:
             self.states |= found
 
     def state(self):
-        return tuple([getattr(self.rules, name) for name in STATE])
+        rules = self.rules
+        state = tuple([getattr(rules, name) for name in STATE])
+        if state not in self.words:
+            words = self.words[state] = rules.state[:]
+            for at in (r._OVER_CREDIT_MV, r._UNDER_CREDIT_MV, *range(r._SINCE_US, len(words))):
+                words[at] = 0
+        return state
 
     def step(self, state, pins, ending=0, now_us=LATE_US):
         rules = self.rules
-        vars(rules).update(zip(STATE, state, strict=True))
-        rules.timing, rules._since_us = ending, [0] * 12
-        rules._over_credit_mv = rules._under_credit_mv = 0
+        rules.state[:] = self.words[state]
+        rules.timing = ending
         rules.step(now_us, *pins)
         return self.state()
 
@@ -95,8 +115,7 @@ class Explorer:
         at_once = self.step(state, pins)
         timing = self.rules.timing
         # The rest of a step sees the pins only through these, so equal cases are worked out once.
-        detected = self.rules._detected(*pins[:3]) & ~r.CURRENT_FAULTS
-        case = state, at_once, timing, detected, pins[3]
+        case = state, at_once, timing, self.detected[pins]
         if case not in self.known:
             later = {self.step(state, pins, ending) for ending in subsets_of(timing)}
             self.known[case] = (later | {at_once}) - {state}

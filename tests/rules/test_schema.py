@@ -53,8 +53,8 @@ def test_values_are_taken_as_people_type_them(key, given_value, stored):
 @pytest.mark.parametrize(
     ("changes", "line"),
     [
-        ({"overcharge": 4200}, "unknown setting 'overcharge'"),
-        ({"overcharge": None}, "unknown setting 'overcharge'"),
+        ({"overcharge": 4200}, "unknown setting 'overcharge'; did you mean overcharge_mv?"),
+        ({"overcharge": None}, "unknown setting 'overcharge'; did you mean overcharge_mv?"),
         ({"recovery": "never"}, "recovery must be one of auto, charger, not 'never'"),
         ({"overcharge_mv": "4.2"}, "overcharge_mv must be from 2000 to 4600, not 4.2"),
         ({"overcharge_mv": 4601}, "overcharge_mv must be from 2000 to 4600, not 4601"),

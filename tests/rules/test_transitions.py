@@ -6,6 +6,7 @@ Every case runs under CPython, and under MicroPython with the heap locked in the
 import pytest
 from sheets import SHEETS
 
+from dw01.interrupt.tuning import TICK_US
 from dw01_host.engines import Pins, open_board, resolve
 from dw01_host.engines.micropython import find_micropython
 from dw01_host.errors import Dw01Error
@@ -176,15 +177,15 @@ def test_dpdw03_trips_at_four_amps_whatever_the_fets(power_up):
 def test_dw01b_lets_a_250_us_inrush_pass_at_every_phase(power_up):
     pack = power_up()
     for _ in range(40):
-        assert pack.hold(us=1013) + pack.hold(vm_mv=2000, us=250) == []
+        assert pack.hold(us=2013) + pack.hold(vm_mv=2000, us=250) == []
     assert pack.hold() == []
 
 
 def test_pulses_in_step_with_the_tick_are_no_steady_overcurrent(power_up):
     pack = power_up()
-    pack.hold(us=650)
+    pack.hold(us=TICK_US - 100)
     for _ in range(40):
-        assert pack.hold(vm_mv=2000, us=200) + pack.hold(us=550) == []
+        assert pack.hold(vm_mv=400, us=200) + pack.hold(us=TICK_US - 200) == []
 
 
 def test_a_short_between_two_ticks_is_still_reported(power_up):

@@ -11,6 +11,7 @@ SENSOR_WORDS: "dict[str | None, str]" = {
     "vm_line": "the VM sense line is open or shorted",
     "thermistor": "the thermistor is open or shorted",
     "guard": "the hardware guard disagrees with the tick",
+    "guard_overwritten": "other code overwrote the hardware guard on PIO1, which was set up again",
 }
 RESET_WORDS = {
     "power_on": "power came on, or the RUN pin was pulled",
@@ -44,6 +45,8 @@ def why_open(state: Rules, charge_gate: bool, sensor_cause: int, why_stopped: st
             reasons.append(reason)
     if faults & rules.FIRST_CONNECT:
         reasons.append("first_connect=wait; closes on a charger, or with VM shorted to ground")
+    if faults & rules.LOOKING:
+        reasons.append("standby is looking for a load; closes as soon as a load or a charger shows")
     return reasons or ["starting; closes once the cell has been seen within its limits"]
 
 
@@ -58,7 +61,8 @@ def _release(limits: Limits, fault: int) -> str:
             return f"only on a charger: over {detection} while it charges, or else over {release}"
         return f"over {release}, or over {detection} on a charger"
     if fault & rules.LOAD_FAULTS:
-        return f"when the load is removed (VM under {volts(limits.load_gone_mv)})"
+        level = volts(limits.load_gone_mv)
+        return f"when the load is removed (VM under {level}), or a charger is attached"
     if fault == rules.CHARGE_OVERCURRENT:
         return f"when the charger is removed (VM over {volts(limits.charger_gone_mv)})"
     if fault == rules.ZERO_VOLT_INHIBIT:

@@ -9,8 +9,9 @@ from array import array
 from ..rules import CLOCK_MASK, NAMES
 
 TYPE_CHECKING = False
-if TYPE_CHECKING or sys.implementation.name != "micropython":
+if TYPE_CHECKING or sys.platform != "rp2":
     from .. import hosted as micropython
+    from ..hosted import ptr32
 
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 
@@ -18,20 +19,22 @@ EVENT_SLOTS = const(64)
 HISTORY_SAMPLES = const(256)
 
 # An event's fields are the arguments of `push`. The first two, the clock's wraps and its reading,
-# are the uptime; `gates` has DO in bit 0 and CO in bit 1.
+# are the uptime; `gates` has DO in bit 0 and CO in bit 1. A current trip's `vm_mv` is what caused
+# it, or with AT_LEAST among the gates, the level that it passed.
 EVENT_FIELDS = const(8)
+AT_LEAST = const(1 << 2)
 
 
 class EventRing:
     """The latest EVENT_SLOTS events. `trips` counts all of them by fault, read or not."""
 
-    @micropython.bytecode
     def __init__(self) -> None:
         self.words = array("i", bytes(4 * EVENT_FIELDS * EVENT_SLOTS))
         self.written = 0  # wraps like the clock
         self.trips = [0] * len(NAMES)
 
-    def push(
+    @micropython.viper
+    def push(  # noqa: ANN201
         self,
         wraps: int,
         clock_us: int,
@@ -41,10 +44,10 @@ class EventRing:
         vm_mv: int,
         temperature_dc: int,
         gates: int,
-    ) -> None:
+    ):
         """Only the tick calls this."""
-        words = self.words
-        at = EVENT_FIELDS * (self.written & (EVENT_SLOTS - 1))
+        words, written, mask = ptr32(self.words), int(self.written), int(CLOCK_MASK)
+        at = EVENT_FIELDS * (written & (EVENT_SLOTS - 1))
         words[at] = wraps
         words[at + 1] = clock_us
         words[at + 2] = fault_index
@@ -53,10 +56,9 @@ class EventRing:
         words[at + 5] = vm_mv
         words[at + 6] = temperature_dc
         words[at + 7] = gates
-        self.trips[fault_index] = advance(self.trips[fault_index], tripped)
-        self.written = advance(self.written, 1)
+        self.trips[fault_index] = (int(self.trips[fault_index]) + tripped) & mask
+        self.written = (written + 1) & mask
 
-    @micropython.bytecode
     def read(self, place: int) -> "tuple[int, int, list[tuple]]":
         """Return (new place, events overwritten unread, events) since `place`, first 0."""
         lost = 0
@@ -75,38 +77,29 @@ class EventRing:
 class History:
     """One sample a tick, as `cell_counts << 12 | vm_counts`, or negative where it was bad."""
 
-    @micropython.bytecode
     def __init__(self) -> None:
-        self.live = array("i", bytes(4 * HISTORY_SAMPLES))
-        self.at = 0  # where the next sample goes
-        self.full = False
+        # The last word counts the samples, and goes back to HISTORY_SAMPLES at twice that.
+        self.live = array("i", bytes(4 * HISTORY_SAMPLES + 4))
+        self._frozen = array("i", self.live)
         self.freezes = 0
-        self._frozen = array("i", bytes(4 * HISTORY_SAMPLES))
-        self._frozen_at = 0
-        self._frozen_full = False
 
-    def push(self, sample: int) -> None:
-        at = self.at
-        self.live[at] = sample
-        if at == HISTORY_SAMPLES - 1:
-            self.at = 0
-            self.full = True
-        else:
-            self.at = at + 1
+    at = property(lambda self: self.live[-1] % HISTORY_SAMPLES)  # where the next sample goes
+    full = property(lambda self: self.live[-1] >= HISTORY_SAMPLES)
 
-    def freeze(self) -> None:
-        """Keep the samples so far, by swapping buffers. Only the tick calls this."""
+    @micropython.viper
+    def freeze(self):  # noqa: ANN201
+        """Keep the samples so far by swapping buffers, and return the new live one."""
         self.live, self._frozen = self._frozen, self.live
-        self._frozen_at, self._frozen_full = self.at, self.full
-        self.at, self.full = 0, False
-        self.freezes = advance(self.freezes, 1)
+        ptr32(self.live)[HISTORY_SAMPLES] = 0
+        self.freezes = (int(self.freezes) + 1) & int(CLOCK_MASK)
+        return self.live
 
-    @micropython.bytecode
     def before_last_trip(self) -> "list[int] | None":
         """Oldest first, ending at the tick of the trip. None if another trip came meanwhile."""
         freezes = self.freezes
-        frozen, at, full = self._frozen, self._frozen_at, self._frozen_full
-        samples = frozen[at:] + frozen[:at] if full else frozen[:at]
+        frozen = self._frozen
+        full, at = divmod(frozen[-1], HISTORY_SAMPLES)
+        samples = frozen[at:-1] + frozen[:at] if full else frozen[:at]
         return list(samples) if freezes == self.freezes else None
 
 

@@ -1,359 +1,360 @@
-"""The tick: it reads the samples, asks the rules, and drives the gates and the guard.
+"""The tick: it takes the samples, asks the rules, and drives the gates and the guard.
 
-It runs in a hard interrupt and allocates nothing. Main code reads the protector's attributes, and
-changes it only through `retune` and `set_stopped`. On the Pico each attribute or global costs
-2 µs and a step of the rules 300, so a tick asks them only if their answer may have changed.
+It runs in a hard interrupt and allocates nothing. The viper methods are the interrupt's; the rest
+are for main code, which reads the protector's attributes and changes it only through them.
 """
 
 import sys
+from array import array
 
 from .. import board
-from ..board import CELL_MAX_COUNTS, CELL_MIN_COUNTS, TD_PIN, VM_MAX_COUNTS, VM_MIN_COUNTS
-from ..rules import CHARGER_MV, CLOCK_MASK, FAULTS, OVERDISCHARGE, SENSOR, STOPPED, Rules
-from .ring import EventRing, History
-from .scale import BROKEN_THERMISTOR_DC, thermistor_dc
+from ..rules import LOOKING, Rules, judge
+from . import senses
+from .ring import AT_LEAST, EventRing, History
+from .scale import thermistor_dc
+from .senses import (  # noqa: F401 (they were released here)
+    CELL_LINE_BROKEN,
+    GUARD_BROKEN,
+    SAMPLER_BROKEN,
+    THERMISTOR_BROKEN,
+    VM_LINE_BROKEN,
+)
 from .tuning import TICK_US, Tuning
 
 TYPE_CHECKING = False
-if TYPE_CHECKING or sys.implementation.name != "micropython":
+if TYPE_CHECKING or sys.platform != "rp2":
     from .. import hosted as micropython
+    from ..hosted import ptr32
 if TYPE_CHECKING:
-    from collections.abc import Callable, Generator
     from typing import Any
 
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 
 # What `chip.remember` keeps through a reset: the rules' faults, and why the tick ended.
-STATE_BITS = 0xFFFF
-TICK_RAISED = 1 << 16
-DEAD_MAN_FIRED = 1 << 17
+STATE_BITS = const(0xFFFF)
+TICK_RAISED = const(1 << 16)
+DEAD_MAN_FIRED = const(1 << 17)
 
-# Why the sensor fault last saw a reading that it could not trust.
-SAMPLER_BROKEN = const(1)
-CELL_LINE_BROKEN = const(2)
-VM_LINE_BROKEN = const(3)
-THERMISTOR_BROKEN = const(4)
-GUARD_BROKEN = const(5)
-
-_DO = const(1)  # bits of `gates`
+# Viper folds only a module's own constants, so those of its neighbours are repeated. From `rules`:
+_CURRENT_FAULTS = const(0b111)
+_SENSOR = const(1 << 8)
+_FAULTS = const((1 << 9) - 1)
+_STOPPED = const(1 << 12)
+_INTERRUPTED_AT = const(16)
+_TEST_PIN = const(1 << 19)
+_HAS_MEAN = const(1 << 20)
+_ARMED_AT = const(16)
+_GATES_AT = const(20)
+_PULLS_AT = const(22)
+_UP = const(1)
+_DOWN = const(2)
+_CLOCK_MASK = const((1 << 30) - 1)
+# From `guard`:
+_DEAD_MAN = const(1 << 3)
+_HEALTHY_AT = const(4)
+_OVERWRITTEN = const(1 << 7)
+_GATES_SEEN_AT = const(8)
+_DO = const(1)
 _CO = const(2)
-_COMPARATORS = const(0b111)  # in the guard's flags, and in the order of the current faults
-_LOAD_COMPARATORS = const(0b011)
-_DEAD_MAN_FLAG = const(1 << 3)
-_TRIP_FLAGS = const(_COMPARATORS | _DEAD_MAN_FLAG)
-_HEALTHY_FLAGS = const(_COMPARATORS << 4)
-_PUT_OFF = const(1)
-_NOT_CALM = const(-1)
-_MOST_DEBT_US = const(200_000)  # of judging, beyond half the core's time
-_SAMPLER_RETRY_US = const(30_000)
-_UNKNOWN = const(1 << 3)  # comparators: differs from every real set, and names none
-_THERMISTOR_SHIFT = const(15)  # read it every 2**15 µs
-_LIFTED_MV = const(150)  # from the cell, for VM under a load that DO has cut
-_VM_OPEN_LOW, _VM_OPEN_HIGH = board.VM_OPEN_COUNTS
+# From `senses` and `ring`:
+_NOW_US = const(0)
+_SAMPLE = const(1)
+_CELL_MV = const(3)
+_VM_MV = const(4)
+_MEAN_MV = const(5)
+_HEAT_DC = const(6)
+_ZERO = const(4096)
+_CAUSE = const(7)
+_PULL_DOWN_ONLY = const(1 << 24)
+_PULLS_SWAPPED = const(1 << 25)
+_PULLS_HELD = const(1 << 27)
+_HISTORY = const(256)
+
+# The tick's own words follow those of its reading.
+_OUTPUTS = const(21)  # in force
+_SIGNALS = const(22)  # that main code holds
+_HAS_TEST_PIN = const(23)
+_LAST_MEAN_MV = const(24)
+_LONGEST_GAP_US = const(25)
+_CHORES_SLOT = const(26)
+_FOUND_FLAGS = const(27)
+_HELD_PULLS = const(28)
+_JUDGED_HEAT_DC = const(29)
+_WORDS = const(30)
+
+_STALE = const(1 << 26)  # in the outputs, it makes the next tick act
+_HELD_UP_AT = const(28)
+_CHORES_SHIFT = const(15)  # every 2**15 µs
+_NOTHING_LOADED = ((), (), ())
 _DEAD_MAN_ERROR = RuntimeError("the dead-man opened the gates")
 
 
 class Protector:
-    """`chip`, `sampler` and `guard` are those modules of this package, or mocks of them."""
+    """`chip`, `sampler` and `guard` are those modules of `rp2040`, or mocks of them."""
 
-    @micropython.bytecode
-    def __init__(self, chip: "Any", sampler: "Any", guard: "Any", tuning: Tuning) -> None:
-        self._chip, self._sampler, self._guard = chip, sampler, guard
-        self.tuning = tuning
-        self.events = EventRing()
-        self.history = History()
-        self.stopped = False
-        self.sample = -1  # the newest, as `cell_counts << 12 | vm_counts`; negative if it was bad
-        self.temperature_dc = BROKEN_THERMISTOR_DC
-        self.sensor_cause = 0
-        self.gates = 0
-        self.memo = 0  # bits from 18 up that main code wants remembered
-        self.worst_tick_us = 0
-        self.worst_late_us = 0
-        self._loaded: tuple = (None, None, None)
-        self._armed = 0
-        self._calm_flags = _NOT_CALM  # what the guard reports while nothing happens
-        self._band = [0, 0, 0, 0]
+    @micropython.viper
+    def _tick(self, _timer: object):  # noqa: ANN202
+        finished = False
+        try:
+            history, words, state, measure, poll, interpret, ask_the_rules, feed = self._kit
+            own, kept = ptr32(words), ptr32(history)
 
-    @micropython.bytecode
-    def start(self, faults: int = 0, resume: bool = False) -> None:
-        """Begin in `faults`. To `resume` is to take over a running guard and its gates."""
-        self.rules = rules = Rules(self.tuning.limits, faults, resume)
-        self.stopped = bool(faults & STOPPED)
-        if resume:
-            self.gates = rules.discharge_on * _DO | rules.charge_on * _CO
-            self._armed = _UNKNOWN
-        else:
-            self._guard.start()
-            self._chip.start()
-            self._sampler.start()
-        self._chip.without_interrupts(self._read_thermistor)
-        feed_watchdog = self._chip.start_watchdog()
-        self._new_ticks(feed_watchdog)
-        self._chip.without_interrupts(self.tick)
-        self._record(0, 0, 0, 0)  # the pulls of the state that it began in
-        self._new_ticks(feed_watchdog)  # or starting up would count as lateness
-        self._chip.start_tick(self._ticks.send, TICK_US)
+            # Sample.
+            then_us, before = own[_NOW_US], own[_OUTPUTS]
+            measure(words)
+            flags = int(poll()) | own[_FOUND_FLAGS]
+            if flags & (_CURRENT_FAULTS | _DEAD_MAN | _OVERWRITTEN):
+                flags = int(self._hear_the_guard(own, flags))
+            doubt = int(interpret(own, flags, before))
+            count = kept[_HISTORY]
+            kept[count & (_HISTORY - 1)] = own[_SAMPLE]
+            kept[_HISTORY] = count + 1 if count < 2 * _HISTORY - 1 else _HISTORY
 
-    def retune(self, tuning: Tuning) -> None:
-        """The next tick takes all of `tuning`. Faults and running delays carry on."""
-        self.tuning = tuning
-        self._calm_flags = _NOT_CALM
+            # Ask the rules.
+            now_us, heat_dc = own[_NOW_US], own[_HEAT_DC] - _ZERO
+            cell_mv, vm_mv = own[_CELL_MV] - _ZERO, own[_VM_MV] - _ZERO
+            mean_mv, trips = own[_MEAN_MV] - _ZERO, flags & _CURRENT_FAULTS
+            interrupted = flags >> _HEALTHY_AT & before >> _ARMED_AT & _CURRENT_FAULTS
+            signals = own[_SIGNALS] | interrupted << _INTERRUPTED_AT
+            if doubt & _CAUSE:
+                self.sensor_cause = doubt & _CAUSE
+                signals |= _SENSOR
+            if own[_HAS_TEST_PIN] and self._chip.read_pin(board.TD_PIN):
+                signals |= _TEST_PIN
+            if trips:  # they came before this sample, which may show that the load has gone since
+                ask_the_rules(state, now_us, cell_mv, vm_mv, mean_mv, heat_dc, signals | trips)
+            outputs = int(ask_the_rules(state, now_us, cell_mv, vm_mv, mean_mv, heat_dc, signals))
+            own[_JUDGED_HEAT_DC] = own[_HEAT_DC]
+            outputs |= doubt & ~_CAUSE | own[_HELD_PULLS]
 
-    def set_stopped(self, stopped: bool) -> None:
-        """While stopped both gates are open, from the next tick on. The rules go on judging."""
-        self.stopped = stopped
-        self._calm_flags = _NOT_CALM
-
-    def tick(self) -> None:
-        """One tick out of turn, with interrupts off. After a tick has raised there are no more."""
-        next(self._ticks, None)
-
-    @micropython.bytecode
-    def is_quiet(self) -> bool:
-        """Whether more ticks with the last one's inputs would change nothing."""
-        return self._calm_flags != _NOT_CALM and self.rules.quiet and self.sample >= 0
-
-    @micropython.bytecode
-    def millivolts(self, sample: int) -> "tuple[int, int]":
-        """Cell and VM of a sample, for main code."""
-        cell_mv = self.tuning.cell.to_mv(sample >> 12)
-        return cell_mv, _vm_mv(self.tuning, sample & 0xFFF, cell_mv)
-
-    @micropython.bytecode
-    def _new_ticks(self, feed_watchdog: "Callable[[], None]") -> None:
-        self._ticks = self._run(feed_watchdog)
-        next(self._ticks)
-
-    def _run(self, feed_watchdog: "Callable[[], None]") -> "Generator[None, object, None]":
-        """Each step is one tick. A generator keeps its locals, and they cost no look-up."""
-        clock_us, read_pin, td_pin = self._chip.now_us, self._chip.read_pin, TD_PIN
-        read, poll, keep = self._sampler.read, self._guard.poll, self.history.push
-        mask = rest_us = CLOCK_MASK
-        cell_low = cell_high = vm_low = vm_high = judged_us = test_pin = debt_us = unseen = 0
-        thermistor_slot, longest_gap_us, last_us = -1, TICK_US, clock_us()
-        while True:
-            yield
-            now_us = clock_us()
-            try:
-                sample = self.sample = read()
-                flags = poll()
-                keep(sample)
-                if debt_us > 0:
-                    debt_us -= TICK_US >> 1
-                if (
-                    flags == self._calm_flags
-                    and cell_low <= sample >> 12 < cell_high
-                    and vm_low <= sample & 0xFFF < vm_high
-                    and (
-                        rest_us == mask
-                        or ((now_us - judged_us) & mask < rest_us and read_pin(td_pin) == test_pin)
-                    )
-                ):
-                    pass
-                elif debt_us > _MOST_DEBT_US and not unseen and self._can_wait(flags):
-                    # Noise across a level would take the whole core, so judge every other tick.
-                    unseen, self._calm_flags = flags & _HEALTHY_FLAGS | _PUT_OFF, _NOT_CALM
-                else:
-                    judged_us, test_pin = now_us, read_pin(td_pin)
-                    rest_us = self._judge(now_us, sample, flags | unseen & _HEALTHY_FLAGS, test_pin)
-                    cell_low, cell_high, vm_low, vm_high = self._band
-                    took_us = self._note_duration(now_us)
-                    debt_us += took_us if debt_us < 2 * _MOST_DEBT_US else 0
-                    unseen = 0
-                if now_us >> _THERMISTOR_SHIFT != thermistor_slot and sample >= 0:
-                    thermistor_slot = now_us >> _THERMISTOR_SHIFT
-                    self._read_thermistor()
-                    self._note_duration(now_us)
-            except BaseException as error:
+            # Act.
+            if outputs != before or flags >> _GATES_SEEN_AT != outputs >> _GATES_AT & (_DO | _CO):
+                self._drive(own, outputs, flags >> _GATES_SEEN_AT)
+                self._record(own, (outputs ^ before) & _FAULTS, trips)
+                self._note_duration(own)
+            elif now_us >> _CHORES_SHIFT != own[_CHORES_SLOT]:
+                self._do_chores(own)
+                self._note_duration(own)
+            own[_LAST_MEAN_MV] = own[_MEAN_MV]
+            if (now_us - then_us) & _CLOCK_MASK > own[_LONGEST_GAP_US]:
+                own[_LONGEST_GAP_US] = (now_us - then_us) & _CLOCK_MASK
+            feed()
+            finished = True
+        finally:
+            if not finished:
                 self._fail_safe()
-                raise error  # native code has no bare raise
-            feed_watchdog()
-            if (now_us - last_us) & mask > longest_gap_us:
-                longest_gap_us = (now_us - last_us) & mask
-                self.worst_late_us = longest_gap_us - TICK_US
-            last_us = now_us
 
-    def _can_wait(self, flags: int) -> bool:
-        """The guard tells of a trip only once, and a release has little time to spare."""
-        return not (flags & _TRIP_FLAGS or self.rules.timing & self.rules.faults)
-
-    def _note_duration(self, began_us: int) -> int:
-        took_us = (self._chip.now_us() - began_us) & CLOCK_MASK
-        if took_us > self.worst_tick_us:
-            self.worst_tick_us = took_us
-        return took_us
-
-    def _fail_safe(self) -> None:
-        """Raising stops the timer, and the unfed watchdog then restarts the board."""
-        self._guard.open_gates(_DO | _CO)
-        self.gates = 0
-        if not self._chip.recall() & DEAD_MAN_FIRED:
-            self._chip.remember(self._chip.recall() | TICK_RAISED)
-
-    def _read_thermistor(self) -> None:
-        before_dc = self.temperature_dc
-        self.temperature_dc = thermistor_dc(self._sampler.read_thermistor())
-        if self.tuning.limits.watch_temperature and self.temperature_dc != before_dc:
-            self._calm_flags = _NOT_CALM
-
-    def _judge(self, now_us: int, sample: int, flags: int, test_pin: int) -> int:
-        """Step the rules and act. Returns for how long calm ticks may then leave them alone."""
-        rules, tuning = self.rules, self.tuning
-        if flags & _DEAD_MAN_FLAG:
-            self._chip.remember(self._chip.recall() | DEAD_MAN_FIRED)
+    @micropython.viper
+    def _hear_the_guard(self, own: ptr32, flags: int) -> int:
+        """Returns what is to be believed of its flags."""
+        guard = self._guard
+        intact = bool(guard.is_intact())
+        if intact and flags & _DEAD_MAN:
+            self._chip.remember(int(self._chip.recall()) | DEAD_MAN_FIRED)
             raise _DEAD_MAN_ERROR
-        limits = rules.limits = tuning.limits
-        if sample < 0:
-            # The guard may have been fed the cell's samples, so its trips mean nothing.
-            cell_mv = vm_mv = signals = 0
-            cause = SAMPLER_BROKEN
-        else:
-            signals = flags & _COMPARATORS
-            cell_mv = tuning.cell.to_mv(sample >> 12)
-            vm_mv = _vm_mv(tuning, sample & 0xFFF, cell_mv)
-            cause = self._distrust(sample >> 12, sample & 0xFFF, flags)
-        if cause:
-            self.sensor_cause = cause
-            signals |= SENSOR
-        if self.stopped:
-            signals |= STOPPED
+        if flags & _OVERWRITTEN or not intact:
+            guard.start()
+            own[_FOUND_FLAGS], own[_OUTPUTS] = 0, own[_OUTPUTS] & STATE_BITS
+            self._loaded = _NOTHING_LOADED
+            return _OVERWRITTEN
+        # After a slip it has been fed the cell's samples.
+        return flags & ~_CURRENT_FAULTS if own[_SAMPLE] >> 24 else flags
 
-        before = rules.faults
-        interrupted = flags >> 4 & self._armed  # one that has stopped may have left its flag
-        rules.step(now_us, cell_mv, vm_mv, self.temperature_dc, signals, interrupted, test_pin)
-        if signals & _COMPARATORS and limits.charger_mv <= vm_mv <= limits.overcurrent_mv:
-            # The current that tripped the guard is gone already, so its release is timed from now.
-            signals &= ~_COMPARATORS
-            rules.step(now_us, cell_mv, vm_mv, self.temperature_dc, signals, interrupted, test_pin)
-        gates = (_DO if rules.discharge_on else 0) | (_CO if rules.charge_on else 0)
-        armed, rest_us = rules.armed, rules.rest_us
-        comparators = tuning.comparators if gates & _CO else tuning.comparators_over_diode
-        if not (
-            gates == flags >> 8 == self.gates
-            and armed == self._armed
-            and comparators is self._loaded
-        ):
-            self._drive(gates, flags >> 8, armed, comparators)
-        if sample < 0:
-            self._sampler.start()
-        if rules.faults != before:
-            self._record(now_us, rules.faults ^ before, cell_mv, vm_mv)
-
-        if rest_us <= 0 or cause == GUARD_BROKEN:
-            self._calm_flags = _NOT_CALM
-            return 0
-        self._calm_flags = gates << 8 | (armed & ~rules.timing) << 4
-        self._find_band(sample >> 12, sample & 0xFFF, cell_mv - vm_mv)
-        return _SAMPLER_RETRY_US if sample < 0 else rest_us
-
-    def _find_band(self, cell: int, vm: int, across_mv: int) -> None:
-        """Note the counts of cell and VM that the rules, as they stand, can't tell from these."""
-        rules, tuning, band = self.rules, self.tuning, self._band
-        if cell < 0:  # bad samples, one like another
-            band[0], band[1] = cell, cell + 1  # four at once would allocate a tuple
-            band[2], band[3] = vm, vm + 1
-            return
-        if not (rules.faults or rules.timing or rules.unproven):
-            # VM may pass its levels: the calm flags say that it came back within the tick.
-            band[0], band[1], _, _ = tuning.calm_counts
-            band[2], band[3] = VM_MIN_COUNTS, 1 << 12
-            return
-        band[0], band[1] = _band_of(cell, tuning.cell_bands)
-        band[2], band[3] = _band_of(vm, tuning.vm_bands)
-        if rules.faults & OVERDISCHARGE and tuning.limits.power_down:
-            # This one level is a difference. A count is 8 mV at most, and both inputs may move.
-            reach = abs(across_mv - CHARGER_MV) >> 4
-            band[0], band[1] = max(band[0], cell - reach), min(band[1], cell + reach)
-            band[2], band[3] = max(band[2], vm - reach), min(band[3], vm + reach)
-
-    def _distrust(self, cell_counts: int, vm_counts: int, flags: int) -> int:
-        if not CELL_MIN_COUNTS <= cell_counts <= CELL_MAX_COUNTS:
-            return CELL_LINE_BROKEN
-        if vm_counts < VM_MIN_COUNTS and (
-            # Two conducting FETs can't drop that much; an open one can, under a strong charger.
-            self.gates == _DO | _CO or self._vm_line_was_broken()
-        ):
-            return VM_LINE_BROKEN
-        if _VM_OPEN_LOW <= vm_counts <= _VM_OPEN_HIGH:
-            # It trips the guard like a load, but then a load would have lifted VM to the cell.
-            tuning = self.tuning
-            apart_mv = tuning.cell.to_mv(cell_counts) - tuning.vm.to_mv(vm_counts)
-            no_load = flags & _LOAD_COMPARATORS and not -_LIFTED_MV <= apart_mv <= _LIFTED_MV
-            # Without the pull-down, a sound line floats here too while both gates are open.
-            if no_load or (self.rules.pull_down and self._vm_line_was_broken()):
-                return VM_LINE_BROKEN
-        if self.temperature_dc == BROKEN_THERMISTOR_DC and self.tuning.limits.watch_temperature:
-            return THERMISTOR_BROKEN
-        if not flags & _COMPARATORS:
-            if flags >> 8 != self.gates:
-                return GUARD_BROKEN
-            if self._armed & _COMPARATORS & ~(flags >> 4):
-                _, _, vm_low, vm_high = self.tuning.calm_counts
-                if vm_low <= vm_counts < vm_high:
-                    return GUARD_BROKEN  # a comparator missed a healthy sample
-        return 0
-
-    def _vm_line_was_broken(self) -> bool:
-        return self.rules.faults & SENSOR != 0 and self.sensor_cause == VM_LINE_BROKEN
-
-    def _drive(self, gates: int, gates_seen: int, armed: int, comparators: tuple) -> None:
+    @micropython.viper
+    def _drive(self, own: ptr32, outputs: int, gates_seen: int):  # noqa: ANN202
         """Open gates first, and close a gate only together with its guard."""
-        guard, was_on, loaded = self._guard, self.gates, self._loaded
+        guard, before, loaded = self._guard, own[_OUTPUTS], self._loaded
+        gates, was_on = outputs >> _GATES_AT & (_DO | _CO), before >> _GATES_AT & (_DO | _CO)
         if (was_on | gates_seen) & ~gates:
             guard.open_gates((_DO | _CO) & ~gates)
+        comparators = self.tuning.comparators if gates & _CO else self.tuning.comparators_over_diode
         if comparators is not loaded:
             for index in range(3):
                 if comparators[index] != loaded[index]:
-                    _load(guard, index, comparators[index])
-        guard.engage(armed, gates & ~was_on)
-        # A comparator is made ready as it stops, so that a release does not wait for it.
-        stopped = self._armed & ~armed
-        for index in range(3 if stopped else 0):
-            if stopped >> index & 1:
-                _load(guard, index, comparators[index])
-        self._armed, self.gates, self._loaded = armed, gates, comparators
+                    self._load(index, comparators[index])
+        guard.engage(outputs >> _ARMED_AT & _CURRENT_FAULTS, gates & ~was_on)
+        own[_OUTPUTS], self._loaded = outputs, comparators
 
-    def _record(self, now_us: int, changed: int, cell_mv: int, vm_mv: int) -> None:
-        chip, rules = self._chip, self.rules
-        faults = rules.faults
-        chip.remember(faults | self.memo)
-        chip.set_pin(board.VM_PULL_UP_PIN, rules.pull_up)
-        # With CO alone open, the front end's own bias would float VM up and pass for a load.
-        chip.set_pin(board.VM_PULL_DOWN_PIN, rules.pull_down or self.gates == _DO)
-        changed &= FAULTS
-        if changed & faults:
-            self.history.freeze()
+        pulls = outputs >> _PULLS_AT & (_UP | _DOWN)
+        if outputs & _PULLS_HELD:
+            pulls = outputs >> _HELD_UP_AT & _UP
+        elif outputs & _PULL_DOWN_ONLY or gates == _DO:
+            pulls = _DOWN  # with CO alone open, the front end's own bias would pass for a load
+        elif outputs & _PULLS_SWAPPED:
+            pulls = _UP if pulls & _DOWN else _DOWN
+        self._chip.set_pin(board.VM_PULL_UP_PIN, pulls & _UP)
+        self._chip.set_pin(board.VM_PULL_DOWN_PIN, pulls >> 1)
+        # A comparator is made ready as it stops, so that a release does not wait for it.
+        for index in range(3):
+            if (before & (before ^ outputs)) >> _ARMED_AT + index & 1:
+                self._load(index, comparators[index])
+
+    @micropython.viper
+    def _load(self, index: int, comparator: object):  # noqa: ANN202
+        level_counts, steps, first_steps = comparator
+        self._guard.load(index, level_counts, steps, first_steps)
+
+    @micropython.viper
+    def _record(self, own: ptr32, changed: int, by_guard: int):  # noqa: ANN202
+        chip, outputs, now_us = self._chip, own[_OUTPUTS], own[_NOW_US]
+        chip.remember(outputs & STATE_BITS | int(self.memo))
+        tripped = changed & outputs
+        if tripped:
+            self._kit[0] = self.history.freeze()
+        if tripped & _SENSOR and own[_SAMPLE] >> 24:
+            self._sampler.start()
         index = 0
         while changed >> index:
-            if changed >> index & 1:
+            fault = changed & 1 << index
+            vm_mv, gates = own[_VM_MV] - _ZERO, outputs >> _GATES_AT & (_DO | _CO)
+            if fault & tripped & _CURRENT_FAULTS:
+                # The guard's gate opened before this tick, so VM is no longer what tripped it. The
+                # last tick's mean is, if the delay is long enough to have covered that.
+                level_mv, covers_a_tick = self.tuning.causes[index]
+                vm_mv = (own[_LAST_MEAN_MV] if by_guard else own[_MEAN_MV]) - _ZERO
+                past = vm_mv < int(level_mv) if int(level_mv) < 0 else vm_mv > int(level_mv)
+                if not past or (by_guard and not covers_a_tick):
+                    vm_mv, gates = int(level_mv), gates | int(AT_LEAST)
+            if fault:
                 self.events.push(
                     chip.clock_wraps(now_us),
                     now_us,
                     index,
-                    faults >> index & 1,
-                    cell_mv,
+                    tripped >> index & 1,
+                    own[_CELL_MV] - _ZERO,
                     vm_mv,
-                    self.temperature_dc,
-                    self.gates,
+                    own[_HEAT_DC] - _ZERO,
+                    gates,
                 )
                 chip.add_unstored(1)
             index += 1
 
+    @micropython.viper
+    def _do_chores(self, own: ptr32):  # noqa: ANN202
+        own[_CHORES_SLOT] = own[_NOW_US] >> _CHORES_SHIFT
+        if own[_SAMPLE] >> 24:
+            self._sampler.start()
+        else:
+            own[_HEAT_DC] = int(thermistor_dc(self._sampler.read_thermistor())) + _ZERO
+        if not self._guard.is_intact():
+            own[_FOUND_FLAGS] = _OVERWRITTEN
 
-def _load(guard: "Any", index: int, comparator: tuple) -> None:
-    level_counts, samples, first_samples = comparator
-    guard.load(index, level_counts, samples, first_samples)
+    @micropython.viper
+    def _note_duration(self, own: ptr32):  # noqa: ANN202
+        took_us = (int(self._chip.now_us()) - own[_NOW_US]) & _CLOCK_MASK
+        if took_us > int(self.worst_tick_us):
+            self.worst_tick_us = took_us
 
+    @micropython.viper
+    def _fail_safe(self):  # noqa: ANN202
+        """Raising stops the timer, and the unfed watchdog then restarts the board."""
+        self._guard.open_gates(_DO | _CO)
+        self._ended = True
+        if not int(self._chip.recall()) & DEAD_MAN_FIRED:
+            self._chip.remember(int(self._chip.recall()) | TICK_RAISED)
 
-def _vm_mv(tuning: Tuning, counts: int, cell_mv: int) -> int:
-    vm_mv = tuning.vm.to_mv(counts)
-    # With DO open, VM rises to the cell, which may be past the end of VM's range.
-    return cell_mv if cell_mv > vm_mv and counts > VM_MAX_COUNTS else vm_mv
+    def __init__(self, chip: "Any", sampler: "Any", guard: "Any", tuning: Tuning) -> None:
+        self._chip, self._sampler, self._guard = chip, sampler, guard
+        self.tuning = tuning
+        self.words = array("i", bytes(4 * _WORDS))
+        self.rules = Rules(tuning.limits)
+        self.events = EventRing()
+        self.history = History()
+        self.sensor_cause = 0
+        self.memo = 0  # bits from 18 up that main code wants remembered
+        self.started_us = self.worst_tick_us = 0
+        self._loaded: tuple = _NOTHING_LOADED
+        self._ended = False
 
+    def start(self, faults: int = 0, resume: bool = False) -> None:
+        """Begin in `faults`. To `resume` is to take over a running guard and its gates."""
+        chip, sampler, words = self._chip, self._sampler, self.words
+        self.rules = rules = Rules(self.tuning.limits, faults, resume)
+        words[_OUTPUTS], words[_LAST_MEAN_MV] = rules.faults, _ZERO
+        if resume:
+            words[_OUTPUTS] |= (rules.discharge_on * _DO | rules.charge_on * _CO) << _GATES_AT
+            sampler.measure(words)
+        else:
+            self._guard.start()
+            chip.start()
+        if not resume or words[_SAMPLE] < 0:  # an earlier release's sampler keeps no sum
+            sampler.start()
+        self.stop_looking()
+        self.retune(self.tuning)
+        self.set_stopped(bool(faults & _STOPPED))
+        self._kit = [self.history.live, words, rules.state, sampler.measure, self._guard.poll]
+        self._kit += [senses.interpret, judge, chip.start_watchdog()]
 
-def _band_of(counts: int, bands: tuple) -> "tuple[int, int]":
-    for band in bands:
-        if counts < band[1]:
-            break
-    return band
+        def first_tick() -> None:
+            words[_HEAT_DC] = thermistor_dc(sampler.read_thermistor()) + _ZERO
+            words[_NOW_US] = (chip.now_us() + 1000) & _CLOCK_MASK  # so there is no mean yet
+            self.tick()
+            words[_LONGEST_GAP_US], self.started_us = TICK_US, words[_NOW_US]
+            chip.start_tick(self._tick, TICK_US)
+
+        chip.without_interrupts(first_tick)
+
+    def retune(self, tuning: Tuning) -> None:
+        """The next tick takes all of `tuning`. Faults and running delays carry on."""
+        # Worked out on copies, so that interrupts are off only for two moves.
+        rules, words = Rules(tuning.limits), senses.tuned(tuning)
+
+        def hand_over() -> None:
+            self.rules.adopt_limits(rules)
+            self.words[_OUTPUTS - len(words) : _OUTPUTS] = words
+            self.words[_HAS_TEST_PIN] = tuning.limits.has_test_pin
+            self.words[_OUTPUTS] |= _STALE
+            self.tuning = tuning
+
+        self._chip.without_interrupts(hand_over)
+
+    def reload_guard(self) -> None:
+        """After a change of the ADC's clock. Call it with interrupts off."""
+        for index, comparator in enumerate(self._loaded):
+            self._load(index, comparator)
+
+    def set_stopped(self, stopped: bool) -> None:
+        """While stopped both gates are open, from the next tick on. The rules go on judging."""
+        self.words[_SIGNALS] = _HAS_MEAN | (_STOPPED if stopped else 0)
+
+    def hold_pulls(self, pull_up: "bool | None") -> None:
+        """From the next tick the pull-down is off and the pull-up as given. None undoes it."""
+        self.words[_HELD_PULLS] = 0 if pull_up is None else _PULLS_HELD | pull_up << _HELD_UP_AT
+
+    def look(self) -> None:
+        """Open CO until VM shows a load or a charger, however light, or a fault comes."""
+        self._chip.without_interrupts(lambda: self.rules.set_looking(True))
+
+    def stop_looking(self) -> None:
+        self._chip.without_interrupts(lambda: self.rules.set_looking(False))
+
+    def tick(self) -> None:
+        """One tick out of turn, with interrupts off. After a tick has raised there are no more."""
+        if not self._ended:
+            self._tick(None)
+
+    def rest_us(self) -> int:
+        """For how long after the last tick more ticks with its inputs would change nothing."""
+        words, faults = self.words, self.rules.faults
+        acted = words[_OUTPUTS] & (STATE_BITS | _STALE | _PULLS_HELD | 1 << _HELD_UP_AT)
+        pending = acted ^ (faults | words[_HELD_PULLS]) or (words[_SIGNALS] ^ faults) & _STOPPED
+        pending = pending or words[_FOUND_FLAGS] or words[_JUDGED_HEAT_DC] != words[_HEAT_DC]
+        return self.rules.rest_us if senses.is_steady(words) and not pending else 0
+
+    def is_quiet(self) -> bool:
+        """Whether they would change nothing, ever."""
+        return self.rules.quiet and self.rest_us() > 0
+
+    def millivolts(self, sample: int) -> "tuple[int, int]":
+        """Cell and VM of a sample."""
+        cell_mv, vm_mv = self.tuning.cell.to_mv(sample >> 12), self.tuning.vm.to_mv(sample & 0xFFF)
+        return cell_mv, max(cell_mv, vm_mv) if sample & 0xFFF > board.VM_MAX_COUNTS else vm_mv
+
+    # The newest sample is `cell_counts << 12 | vm_counts`, or negative if it was bad.
+    sample = property(lambda self: self.words[_SAMPLE])
+    vm_mean_mv = property(lambda self: self.words[_MEAN_MV] - _ZERO)
+    temperature_dc = property(lambda self: self.words[_HEAT_DC] - _ZERO)
+    gates = property(lambda self: 0 if self._ended else self.words[_OUTPUTS] >> _GATES_AT & 3)
+    stopped = property(lambda self: self.words[_SIGNALS] & _STOPPED != 0)
+    looking = property(lambda self: self.rules.faults & LOOKING != 0)
+    worst_late_us = property(lambda self: self.words[_LONGEST_GAP_US] - TICK_US)

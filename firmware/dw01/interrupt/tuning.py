@@ -1,16 +1,13 @@
 """Settings and calibration, worked out in advance into what the tick and the guard use."""
 
-import sys
-
 from .. import board
 from ..limits import Limits
-from .scale import FULL_SCALE_COUNTS, NOMINAL, Scale
+from .scale import NOMINAL, Scale
 
-# A delay ends on a tick, and this period fits the tightest window: a release in 1.2 to 2.4 ms.
-TICK_US = 780
-# From a tick's sample to its gate's edge. That is part of every delay; on mocks it is no time.
-_ACTING_US = 500 if sys.platform == "rp2" else 0
-VM_SAMPLE_US = 4
+# Two periods fit the tightest window, a release in 1.2 to 2.4 ms, at any phase. Three fit 2 ms: the
+# shortest break that restarts a delay, and the longest that a chopped short may last.
+TICK_US = 640
+VM_SAMPLE_US = 4  # the guard's unit of time
 # For this long after DO closes, VM may still be falling from where a waiting load held it.
 CLOSING_GRACE_US = 40
 
@@ -23,7 +20,7 @@ class Tuning:
         lines = dict(NOMINAL)
         lines.update(calibration or {})
         self.settings = settings
-        self.limits = limits = Limits(settings, TICK_US + _ACTING_US)
+        self.limits = limits = Limits(settings, TICK_US)
         self.cell = cell = Scale(*lines["cell"])
         self.vm = vm = Scale(*lines["vm"])
 
@@ -37,11 +34,12 @@ class Tuning:
         short = self._comparator(1, limits.short_over_diode_mv)
         self.comparators_over_diode = overcurrent, short, charger
 
-        cell_levels, vm_levels, _ = limits.levels()
-        self.cell_bands = _bands(cell, cell_levels, (board.CELL_MIN_COUNTS, board.CELL_MAX_COUNTS))
-        self.vm_bands = _bands(
-            vm, vm_levels, (board.VM_MIN_COUNTS, board.VM_MAX_COUNTS), board.VM_OPEN_COUNTS
-        )
+        # Each one's level, and whether its delay surely covers the last whole tick before a trip.
+        levels_mv = (limits.overcurrent_mv, limits.short_mv, limits.charger_mv)
+        self.causes = [
+            (level_mv, delays_us[0] >= 2 * TICK_US)
+            for level_mv, delays_us in zip(levels_mv, limits.delays_us)
+        ]
 
         # Counts from each first value up to its second are clear of every detection level.
         self.calm_counts = (
@@ -56,15 +54,3 @@ class Tuning:
         samples = max(1, (self.limits.delays_us[index][0] + 1) // VM_SAMPLE_US)
         grace = CLOSING_GRACE_US // VM_SAMPLE_US
         return self.vm.first_counts_over(level_mv), samples, samples + grace
-
-
-def _bands(scale: Scale, levels_mv: tuple, *ranges: tuple) -> tuple:
-    """Rising ranges of counts, with no level and no end of one of `ranges` inside any."""
-    edges = {0, FULL_SCALE_COUNTS + 1}
-    for lowest, highest in ranges:
-        edges.update((lowest, highest + 1))
-    for level_mv in levels_mv:
-        edges.add(scale.first_counts_over(level_mv - 1))
-        edges.add(scale.first_counts_over(level_mv))
-    rising = sorted(edges)
-    return tuple(zip(rising, rising[1:]))  # noqa: RUF007 (MicroPython has no pairwise)

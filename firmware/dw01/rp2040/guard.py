@@ -1,14 +1,15 @@
 """The hardware guard on PIO1: three comparators, the dead-man, and both gate pins.
 
 It is set up through its registers, so it outlives a soft reset. An interrupt may call everything
-here but `start`.
+here. What each tick calls names no global, since a look-up costs more than all the rest.
 """
+
+from array import array
 
 import micropython
 from micropython import const
 
-from ..board import CHARGE_GATE_PIN, DISCHARGE_GATE_PIN
-from . import chip
+from .. import board
 from . import guard_program as program
 
 TYPE_CHECKING = False
@@ -17,11 +18,11 @@ if TYPE_CHECKING:
 
 # Addresses are in words, which makes them small integers: viper is slow to unpack a big one.
 _PIO = const(0x50300000 >> 2)
-SAMPLE_FIFOS = const(_PIO + 4)
 # Registers, as word offsets.
 _CTRL = const(0)
 _IRQ = const(12)
 _IRQ_FORCE = const(13)
+_SEAL = const(14)  # INPUT_SYNC_BYPASS: the guard reads no pin, so the word is spare
 _PADOUT = const(15)
 _INSTR_MEM = const(18)
 _CLKDIV = const(50)
@@ -29,67 +30,99 @@ _EXECCTRL = const(51)
 _SHIFTCTRL = const(52)
 _INSTR = const(54)
 _PINCTRL = const(55)
-_MACHINE_STRIDE = const(6)
+_STRIDE = const(6)  # from one state machine's registers to the next one's
+_XOR = const(0x400)
 _SET = const(0x800)
 _CLEAR = const(0xC00)
 
-_SIDE_SET_OPTIONAL = const(1 << 30)
-_OUT_RIGHT_IN_LEFT = const(1 << 19)
+_DO_PIN = const(2)
+assert (board.DISCHARGE_GATE_PIN, board.CHARGE_GATE_PIN) == (_DO_PIN, _DO_PIN + 1)
+_DO_FUNCTION = const((0x40014004 >> 2) + 2 * _DO_PIN)  # CO's is two words on
 _FUNCTION_PIO1 = const(7)
-_GATE_FUNCTIONS = chip.function_register(DISCHARGE_GATE_PIN) >> 2  # CO's is two words on
+_SIDE_SET_OPTIONAL = const(1 << 30)
+_SIDE_SET_BITS = const(3)  # both gates, and the enable; at bit 29, past a small integer
+_OUT_RIGHT_IN_LEFT = const(1 << 19)
 
 _DEAD_MAN = const(3)  # its state machine; 0 to 2 are the comparators, in the order of fault bits
-_DEAD_MAN_INSTR = const(_INSTR + _MACHINE_STRIDE * _DEAD_MAN)
-_DEAD_MAN_PINCTRL = const(_PINCTRL + _MACHINE_STRIDE * _DEAD_MAN)
-_DEAD_MAN_DIVIDER = const(62_500)  # 2 kHz at 125 MHz
+_DEAD_MAN_INSTR = const(_INSTR + _STRIDE * _DEAD_MAN)
+_DEAD_MAN_PINCTRL = const(_PINCTRL + _STRIDE * _DEAD_MAN)
+_DEAD_MAN_HZ = const(2000)
 _DEAD_MAN_COUNT = const(1500)  # 750 ms: longer than a flash erase or a soft reset
+_SYSTEM_HZ = const(125_000_000)
 
 _TOKEN = const(1 << 7)
+_OVERWRITTEN = const(1 << 7)  # takes the token's place in what `poll` returns
 
-# Instructions that the CPU forces on a state machine. Constants cost the tick no look-up.
-_FEED = const(0xA046)  # mov y, isr
-_SET_Y = const(0xE040)  # set y, 0
-_SET_PINS = const(0xE000)  # set pins, 0
-_DRIVE_PINS = const(0xE083)  # set pindirs, 3
-_SHIFT_IN_Y = const(0x4044)  # in y, 4
-_KEEP_COUNT = const(0xA026)  # mov x, isr
-_RESTORE_COUNT = const(0xA041)  # mov y, x
+# Instructions that the CPU forces on a state machine. A jump is its bare address.
+_X = const(1)
+_Y = const(2)
+_PINDIRS = const(4)
+_ISR = const(6)
+_IN = const(0x4000)
+_MOV = const(0xA000)
+_SET_PINS = const(0xE000)
 _DROP_SAMPLE = const(0x8080)  # pull noblock
-_BEGIN = program.jmp(program.NEXT_SAMPLE)
+_SET_Y = const(_SET_PINS | _Y << 5)
+_SHIFT_IN_Y = const(_IN | _Y << 5 | 4)
+_FEED = const(_MOV | _Y << 5 | _ISR)
+_KEEP_COUNT = const(_MOV | _X << 5 | _ISR)
+_RESTORE_COUNT = const(_MOV | _Y << 5 | _X)
 
-# The dead-man's side-set always covers both gates. Its `set pins` is aimed at those to be moved.
-_DEAD_MAN_PINCTRL_FOR = tuple(
-    3 << 29 | DISCHARGE_GATE_PIN << 10 | pins << 26 | first_pin << 5
-    for first_pin, pins in (
-        (0, 0),
-        (DISCHARGE_GATE_PIN, 1),
-        (CHARGE_GATE_PIN, 1),
-        (DISCHARGE_GATE_PIN, 2),
-    )
-)
+_ADC_CLOCK = const(0x40008060 >> 2)  # CLK_ADC_CTRL
+_FROM_CRYSTAL = const(3 << 5)
+
+_NEXT_SAMPLE, _DEAD_MAN_LOOP = program.NEXT_SAMPLE, program.DEAD_MAN
+_PROGRAM = array("I", program.PROGRAM)
 
 
-def start() -> None:
-    """Take the gate pins, both low, and start the dead-man. No comparator is armed."""
-    _write(_CTRL, 0xF0)  # stop and restart every state machine
+def _set_up() -> array:
+    """What `start` writes, as registers and values in turn. The gates are low within 1 µs."""
+    words = [_CTRL, 0xF0]  # stop and restart every state machine
+    for machine, wrap_from, wrap_to, pin, pins in (
+        (_DEAD_MAN, program.DEAD_MAN, program.TRIP, _DO_PIN, 2),
+        (0, program.AT_OR_OVER, program.COUNT, _DO_PIN, 1),
+        (1, program.AT_OR_OVER, program.COUNT, _DO_PIN, 1),
+        (2, program.UNDER, program.COUNT, _DO_PIN + 1, 1),
+    ):
+        at = _STRIDE * machine
+        words += [_PINCTRL + at, (pins + 1) << 29 | pins << 26 | pin << 10 | pin << 5]
+        words += [_EXECCTRL + at, _SIDE_SET_OPTIONAL | wrap_from << 12 | wrap_to << 7]
+        words += [_SHIFTCTRL + at, _OUT_RIGHT_IN_LEFT]
+        words += [_CLKDIV + at, (_SYSTEM_HZ // _DEAD_MAN_HZ if machine == _DEAD_MAN else 1) << 16]
+        if machine != _DEAD_MAN:
+            continue
+        forced = [_SET_PINS, _SET_PINS | _PINDIRS << 5 | 0b11]
+        for shift in (12, 8, 4, 0):
+            forced += [_SET_Y | _DEAD_MAN_COUNT >> shift & 15, _SHIFT_IN_Y]
+        for instruction in forced + [_FEED, program.jmp(program.DEAD_MAN)]:
+            words += [_DEAD_MAN_INSTR, instruction]
     for address, instruction in enumerate(program.PROGRAM):
-        _write(_INSTR_MEM + address, instruction)
-    _configure(0, program.AT_OR_OVER, program.COUNT, DISCHARGE_GATE_PIN, 1, 1)
-    _configure(1, program.AT_OR_OVER, program.COUNT, DISCHARGE_GATE_PIN, 1, 1)
-    _configure(2, program.UNDER, program.COUNT, CHARGE_GATE_PIN, 1, 1)
-    _configure(_DEAD_MAN, program.DEAD_MAN, program.TRIP, DISCHARGE_GATE_PIN, 2, _DEAD_MAN_DIVIDER)
-    _write(_DEAD_MAN_INSTR, _SET_PINS)
-    _write(_DEAD_MAN_INSTR, _DRIVE_PINS)
-    for shift in range(28, -4, -4):
-        _write(_DEAD_MAN_INSTR, _SET_Y | _DEAD_MAN_COUNT >> shift & 15)
-        _write(_DEAD_MAN_INSTR, _SHIFT_IN_Y)
-    _write(_DEAD_MAN_INSTR, _FEED)
-    _write(_DEAD_MAN_INSTR, program.jmp(program.DEAD_MAN))
-    _write(_IRQ, 0xFF)
-    _write(_IRQ_FORCE, _TOKEN)
-    _write(_CTRL, 1 << _DEAD_MAN)
-    chip.set_function(DISCHARGE_GATE_PIN, _FUNCTION_PIO1)
-    chip.set_function(CHARGE_GATE_PIN, _FUNCTION_PIO1)
+        words += [_INSTR_MEM + address, instruction]
+    return array("I", words + [_IRQ, 0xFF, _IRQ_FORCE, _TOKEN, _CTRL, 1 << _DEAD_MAN])
+
+
+_SET_UP = _set_up()
+del _set_up
+
+
+@micropython.viper
+def start():  # noqa: ANN201
+    """Take the gate pins, both low, and start the dead-man. No comparator is armed."""
+    pio, words = ptr32(int(_PIO) << 2), ptr32(_SET_UP)
+    at, end = 0, int(len(_SET_UP))
+    while at < end:
+        pio[words[at]] = words[at + 1]
+        at += 2
+    if ptr32(int(_ADC_CLOCK) << 2)[0] & _FROM_CRYSTAL:
+        retime(12_000_000)
+    poll()  # takes the pins, and seals what was written
+
+
+@micropython.viper
+def retime(system_hz: int):  # noqa: ANN201
+    """Keep the dead-man's time at another system clock. Over 131 MHz it can only get shorter."""
+    divider = system_hz // _DEAD_MAN_HZ if system_hz < _DEAD_MAN_HZ << 16 else 0xFFFF
+    ptr32(int(_PIO) << 2)[_CLKDIV + _STRIDE * _DEAD_MAN] = divider << 16
 
 
 @micropython.viper
@@ -104,46 +137,75 @@ def poll() -> int:
     """Feed the dead-man, keep the gate pins, and take what happened since the last call.
 
     Bits 0 to 2: that comparator tripped. 3: the dead-man did. 4 to 6: that comparator saw a
-    healthy sample. 8 and 9: DO and CO are high.
+    healthy sample. 7: someone else has written to the guard. 8 and 9: DO and CO are high.
     """
     pio = ptr32(int(_PIO) << 2)
-    gates = (pio[_PADOUT] >> int(DISCHARGE_GATE_PIN)) & 0b11  # first: a low pin's flag follows it
+    gates = (pio[_PADOUT] >> _DO_PIN) & 0b11  # first: a low pin's flag follows it
     flags = pio[_IRQ] & 0x7F
     pio[_IRQ] = flags & 0x77  # the dead-man's flag stays until `start`
     if flags & 0b111:
         pio[_IRQ_FORCE] = _TOKEN
+    # Whoever takes a state machine sets its EXECCTRL, and the SDK loads programs from the top,
+    # where the dead-man's INSTR shows it.
+    seal = pio[_EXECCTRL] + pio[_EXECCTRL + _STRIDE] + pio[_EXECCTRL + 2 * _STRIDE]
+    seal = (seal + pio[_EXECCTRL + 3 * _STRIDE] + pio[_DEAD_MAN_INSTR]) << 4 ^ pio[_CTRL]
+    if (seal ^ pio[_SEAL]) & 0x3FFFFFFF:
+        flags |= _OVERWRITTEN if pio[_SEAL] else 0  # an earlier release's guard has no seal
+        pio[_SEAL] = seal & 0x3FFFFFFF
     pio[_DEAD_MAN_INSTR] = _FEED
-    if pio[_CTRL] & (1 << _DEAD_MAN):  # on duty: take the pins back from a program that took them
-        functions = ptr32(int(_GATE_FUNCTIONS) << 2)
+    if seal & (1 << _DEAD_MAN):  # on duty: take the pins back from a program that took them
+        functions = ptr32(int(_DO_FUNCTION) << 2)
         functions[0] = _FUNCTION_PIO1
         functions[2] = _FUNCTION_PIO1
     return flags | (gates << 8)
 
 
 @micropython.viper
-def load(comparator: int, level_counts: int, samples: int, first_samples: int):  # noqa: ANN201
-    """Set a comparator to trip after `samples` in a row at or over the level; number 2, under it.
+def is_intact() -> bool:
+    """Read the whole program back. Only a state machine can show it, so the dead-man walks it."""
+    pio, words = ptr32(int(_PIO) << 2), ptr32(_PROGRAM)
+    pio[_CLEAR + _CTRL] = 1 << _DEAD_MAN
+    address = differs = 0
+    while address < 32:
+        pio[_DEAD_MAN_INSTR] = address
+        expected = words[address]
+        address += 1
+        differs |= pio[_DEAD_MAN_INSTR] ^ expected
+    pio[_DEAD_MAN_INSTR] = int(_DEAD_MAN_LOOP)
+    pio[_SET + _CTRL] = 1 << _DEAD_MAN
+    return differs == 0
 
-    Until one healthy sample has come, its delay is `first_samples`. If it was running it runs on,
+
+@micropython.viper
+def load(comparator: int, level_counts: int, steps: int, first_steps: int):  # noqa: ANN201
+    """Set a comparator to trip after `steps` of 4 µs at or over the level; number 2, under it.
+
+    Until one healthy sample has come, its delay is `first_steps`. If it was running it runs on,
     and the samples of these few microseconds wait in its FIFO.
     """
+    # A sample of VM comes every 194 clocks of the ADC: 97/96 of a step, or 97/24 from the crystal.
+    slow = ptr32(int(_ADC_CLOCK) << 2)[0] & _FROM_CRYSTAL
+    count = (24 * steps if slow else 96 * steps + 48) // 97 - 1
+    word = (24 * first_steps if slow else 96 * first_steps + 48) // 97 - 1
+    count, word = count if count > 0 else 0, word if word > 0 else 0
+    begin = int(_NEXT_SAMPLE)
+
     pio = ptr32(int(_PIO) << 2)
-    instr = _INSTR + _MACHINE_STRIDE * comparator
+    instr = ptr32(int(_PIO + _INSTR + _STRIDE * comparator) << 2)
     was_running = pio[_CTRL] & (1 << comparator)
     pio[_CLEAR + _CTRL] = was_running
-    pio[_SET + _CTRL] = 16 << comparator
+    pio[_SET + _CTRL] = 16 << comparator  # which also empties ISR
     # DMA owns its FIFO, so each word goes into ISR by instructions: the first count, then the rest.
-    word = first_samples - 1
-    shift = 60
+    shift = 48
     while shift >= 0:
-        pio[instr] = _SET_Y | ((word >> (shift & 31)) & 15)
-        pio[instr] = _SHIFT_IN_Y
+        instr[0] = _SET_Y | ((word >> (shift & 31)) & 15)
+        instr[0] = _SHIFT_IN_Y
         if shift == 32:
-            pio[instr] = _KEEP_COUNT
-            word = ((samples - 1) << 12) | ((level_counts & 63) << 6) | (level_counts >> 6)
+            instr[0] = _KEEP_COUNT
+            word = (count << 12) | ((level_counts & 63) << 6) | (level_counts >> 6)
         shift -= 4
-    pio[instr] = _RESTORE_COUNT
-    pio[instr] = int(_BEGIN)
+    instr[0] = _RESTORE_COUNT
+    instr[0] = begin
     pio[_IRQ_FORCE] = _TOKEN  # in case it was stopped while it held the token
     pio[_SET + _CTRL] = was_running
 
@@ -152,8 +214,9 @@ def load(comparator: int, level_counts: int, samples: int, first_samples: int): 
 def engage(comparators: int, gates_to_close: int):  # noqa: ANN201
     """Run exactly these loaded comparators and, in the same microsecond, close these gates."""
     pio = ptr32(int(_PIO) << 2)
-    starting = comparators & (pio[_CTRL] ^ 0b111)
-    pinctrl = int(_DEAD_MAN_PINCTRL_FOR[gates_to_close])
+    toggled = (pio[_CTRL] ^ comparators) & 0b111
+    starting = toggled & comparators
+    pinctrl = int(_aimed_at(gates_to_close)) | int(_SIDE_SET_BITS) << 29 if gates_to_close else 0
     instr = _INSTR
     while starting:
         if starting & 1:  # its FIFO is full of samples from when it stopped
@@ -162,31 +225,24 @@ def engage(comparators: int, gates_to_close: int):  # noqa: ANN201
             pio[instr] = _DROP_SAMPLE
             pio[instr] = _DROP_SAMPLE
         starting >>= 1
-        instr += _MACHINE_STRIDE
-    pio[_CTRL] = comparators | (1 << _DEAD_MAN)
+        instr += _STRIDE
+    pio[_XOR + _CTRL] = toggled
     if gates_to_close:
         pio[_DEAD_MAN_PINCTRL] = pinctrl
         pio[_DEAD_MAN_INSTR] = _SET_PINS | 0b11
+    pio[_SEAL] = pio[_SEAL] ^ toggled
 
 
 @micropython.viper
 def open_gates(gates: int):  # noqa: ANN201
     """`gates` has DO in bit 0 and CO in bit 1, and is not 0. The other gate is left alone."""
     pio = ptr32(int(_PIO) << 2)
-    pio[_DEAD_MAN_PINCTRL] = int(_DEAD_MAN_PINCTRL_FOR[gates])
+    pio[_DEAD_MAN_PINCTRL] = int(_aimed_at(gates)) | int(_SIDE_SET_BITS) << 29
     pio[_DEAD_MAN_INSTR] = _SET_PINS
 
 
-def _configure(
-    machine: int, wrap_from: int, wrap_to: int, pin: int, pins: int, divider: int
-) -> None:
-    stride = _MACHINE_STRIDE * machine
-    _write(_CLKDIV + stride, divider << 16)
-    _write(_EXECCTRL + stride, _SIDE_SET_OPTIONAL | wrap_from << 12 | wrap_to << 7)
-    _write(_SHIFTCTRL + stride, _OUT_RIGHT_IN_LEFT)
-    _write(_PINCTRL + stride, (pins + 1) << 29 | pins << 26 | pin << 10 | pin << 5)
-
-
 @micropython.viper
-def _write(register: int, value: int):  # noqa: ANN202
-    ptr32(int(_PIO) << 2)[register] = value
+def _aimed_at(gates: int) -> int:
+    """The dead-man's side-set always covers both gates. Its `set pins` is aimed at these."""
+    pins, first_pin = 2 if gates == 0b11 else 1, _DO_PIN if gates & 1 else _DO_PIN + 1
+    return pins << 26 | _DO_PIN << 10 | first_pin << 5

@@ -41,41 +41,58 @@ def _raise_own_flag(first_flag: int) -> int:
     return 0xC010 | first_flag
 
 
-COUNT, TRIP, _RESTART, NEXT_SAMPLE = 0, 2, 4, 8
-_COARSE, AT_OR_OVER, UNDER, DEAD_MAN = 26, 27, 29, 31
+def _goto(label: str, condition: int = _ALWAYS) -> tuple:
+    return label, condition
 
-# A comparator wraps to COUNT from AT_OR_OVER or from UNDER: that chooses its direction.
-PROGRAM = (
-    mov(Y, OSR),  # COUNT
-    jmp(NEXT_SAMPLE, _Y_DOWN),
-    _take_flag(_TOKEN_FLAG) | _GATE_LOW,  # TRIP: the gate opens even if the token is gone
-    _raise_own_flag(0),
-    _raise_own_flag(4),  # _RESTART
-    mov(OSR, ISR),
-    _out(NULL, 12),
-    _out(Y, _COUNT_BITS),
-    _PULL,  # NEXT_SAMPLE
-    mov(X, ISR),  # both scratch registers are needed, so pack what must be kept:
-    mov(ISR, Y),  # the count,
-    shift_in(OSR, 6),  # the sample's lower half
-    shift_in(X, 6),  # and the level's upper half
-    _out(NULL, 6),
-    _out(Y, 6),
-    mov(OSR, ISR),
-    mov(ISR, X),
-    _out(X, 6),
-    jmp(_COARSE, _X_NOT_Y),
-    mov(Y, OSR),  # the upper halves are equal: fetch the lower ones
-    mov(OSR, ISR),
-    _out(NULL, 6),
-    _out(X, 6),
-    mov(OSR, Y),
-    _out(Y, 6),
-    jmp(AT_OR_OVER),
-    _out(NULL, 6),  # _COARSE
-    jmp(UNDER, _X_DOWN),  # AT_OR_OVER, if the level runs out first
-    jmp(_RESTART),
-    jmp(AT_OR_OVER, _Y_DOWN),  # UNDER, if the sample runs out first
-    jmp(_RESTART),
-    jmp(DEAD_MAN, _Y_DOWN),  # DEAD_MAN, which wraps to TRIP
-)
+
+def _assemble(*lines: "str | int | tuple") -> "tuple[tuple[int, ...], dict[str, int]]":
+    """A string labels the next instruction. `rp2.asm_pio` has one wrap, and hides its labels."""
+    code: list = []
+    labels = {}
+    for line in lines:
+        if isinstance(line, str):
+            labels[line] = len(code)
+        else:
+            code.append(line)
+    words = (each if isinstance(each, int) else jmp(labels[each[0]], each[1]) for each in code)
+    return tuple(words), labels
+
+
+# A comparator wraps to "count" from "at_or_over" or from "under": that chooses its direction.
+PROGRAM, _LABELS = _assemble(
+    "count",        mov(Y, OSR),
+                    _goto("next_sample", _Y_DOWN),
+    "trip",         _take_flag(_TOKEN_FLAG) | _GATE_LOW,  # it opens even if the token is gone
+                    _raise_own_flag(0),
+    "restart",      _raise_own_flag(4),
+                    mov(OSR, ISR),
+                    _out(NULL, 12),
+                    _out(Y, _COUNT_BITS),
+    "next_sample",  _PULL,
+                    mov(X, ISR),  # both scratch registers are needed, so pack what must be kept:
+                    mov(ISR, Y),  # the count,
+                    shift_in(OSR, 6),  # the sample's lower half
+                    shift_in(X, 6),  # and the level's upper half
+                    _out(NULL, 6),
+                    _out(Y, 6),
+                    mov(OSR, ISR),
+                    mov(ISR, X),
+                    _out(X, 6),
+                    _goto("coarse", _X_NOT_Y),
+                    mov(Y, OSR),  # the upper halves are equal: fetch the lower ones
+                    mov(OSR, ISR),
+                    _out(NULL, 6),
+                    _out(X, 6),
+                    mov(OSR, Y),
+                    _out(Y, 6),
+                    _goto("at_or_over"),
+    "coarse",       _out(NULL, 6),
+    "at_or_over",   _goto("under", _X_DOWN),  # falls through if the level runs out first
+                    _goto("restart"),
+    "under",        _goto("at_or_over", _Y_DOWN),  # and this, if the sample does
+                    _goto("restart"),
+    "dead_man",     _goto("dead_man", _Y_DOWN),  # wraps to "trip"
+)  # fmt: skip
+
+COUNT, TRIP, NEXT_SAMPLE = _LABELS["count"], _LABELS["trip"], _LABELS["next_sample"]
+AT_OR_OVER, UNDER, DEAD_MAN = _LABELS["at_or_over"], _LABELS["under"], _LABELS["dead_man"]

@@ -1,15 +1,13 @@
-"""The free-running ADC and its DMA: cell and VM in turn, 2 µs each, with no help from the CPU.
+"""The free-running ADC and its DMA: cell and VM in turn, with no help from the CPU.
 
 One channel moves a pair of samples to two slots, then starts a second that copies VM to the
-guard, which starts the first again; so no transfer count runs out. The slots are the address
-registers of a third, idle channel, because the heap does not outlive a soft reset.
-An interrupt may call everything here.
+guard, which starts the first again; so no transfer count runs out. The DMA's sniffer adds up those
+copies, which gives VM's mean. The slots are the address registers of a third, idle channel,
+because the heap does not outlive a soft reset. An interrupt may call everything here.
 """
 
 import micropython
 from micropython import const
-
-from . import guard
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,8 +20,11 @@ _FCS = const(2)
 _FIFO = const(3)
 _DIV = const(4)
 _XOR = const(0x400)
+# One clock more than a conversion needs, so that no round PWM frequency keeps step with it.
+_CLOCKS_PER_SAMPLE = const(97)
 _CS_ENABLE = const(1)
 _CS_READY = const(1 << 8)
+_CS_NAMES_VM = const(1 << 12)  # in AINSEL
 _CS_RUNNING = const(_CS_ENABLE | 1 << 3 | 0b011 << 16)  # start many, on inputs 0 and 1
 _CS_MODE_BITS = const(_CS_ENABLE | 1 << 3 | 0b11111 << 16)
 _CS_SWAP_CELL_AND_THERMISTOR = const(0b101 << 16)
@@ -47,11 +48,26 @@ _CTRL = const(4)
 _BUSY = const(1 << 24)
 _CHAN_ABORT = const(0x111)
 _DBG_CTDREQ = const(0x200)
+_SNIFF_CTRL = const(0x10D)
+_SNIFF_DATA = const(0x10E)
+_SUM_THE_COPIES = const(1 | _COPY_CHANNEL << 1 | 15 << 5)
+_SNIFFED = const(1 << 23)
 # Enabled, high priority, whole words, a rising write address in a ring, no interrupt.
 _COMMON_CTRL = const(1 | 1 << 1 | 2 << 2 | 1 << 5 | 1 << 10 | 1 << 21)
 _PAIR_CTRL = const(_COMMON_CTRL | 3 << 6 | _COPY_CHANNEL << 11 | 36 << 15)  # paced by the ADC
-_COPY_CTRL = const(_COMMON_CTRL | 4 << 6 | _PAIR_CHANNEL << 11 | 63 << 15)  # unpaced
+_COPY_CTRL = const(_COMMON_CTRL | 4 << 6 | _PAIR_CHANNEL << 11 | 63 << 15 | _SNIFFED)  # unpaced
 _AWAITS_VM = const(4)  # in the pair channel's write address
+
+_GUARD_FIFOS = const(0x50300010 >> 2)  # four of them
+_TIME_US = const(0x40054028 >> 2)
+_ADC_CLOCK = const(0x40008060 >> 2)  # CLK_ADC_CTRL
+_FROM_CRYSTAL = const(3 << 5)
+_CLOCK_MASK = const((1 << 30) - 1)
+_LONGEST_MEAN_US = const(100_000)
+
+# AINSEL may name the input being converted, or the next one; no source says. `start` looks, and
+# notes what it reads as the cell's turn begins in a spare field of the idle channel.
+_NOTED_AINSEL = const(_CELL_SLOT + _CTRL)
 
 _STALE = const(1 << 12)  # no sample has this value
 _PATIENCE = const(100)  # polls: several conversions, so that dead hardware can't hang the tick
@@ -75,71 +91,85 @@ def start():  # noqa: ANN201
     while polls > 0 and (adc[_FCS] & _FCS_EMPTY) == 0:
         polls -= 1 + (adc[_FIFO] & 0)
     adc[_FCS] = _FCS_TO_DMA | _FCS_LOST_A_SAMPLE
-    adc[_DIV] = 0
+    adc[_DIV] = (_CLOCKS_PER_SAMPLE - 1) << 8
 
     slots = int(_DMA + _CELL_SLOT) << 2
     dma[_CELL_SLOT] = _STALE
     dma[_COPY + _READ_ADDR] = slots + 4
-    dma[_COPY + _WRITE_ADDR] = int(guard.SAMPLE_FIFOS) << 2
+    dma[_COPY + _WRITE_ADDR] = int(_GUARD_FIFOS) << 2
     dma[_COPY + _TRANS_COUNT] = 4
     dma[_COPY + _CTRL] = _COPY_CTRL
+    dma[_SNIFF_CTRL] = _SUM_THE_COPIES
     dma[_DBG_CTDREQ + _PAIR] = 0
     dma[_PAIR + _READ_ADDR] = int(_ADC + _FIFO) << 2
     dma[_PAIR + _WRITE_ADDR] = slots
     dma[_PAIR + _TRANS_COUNT] = 2
     dma[_PAIR + _CTRL_TRIG] = _PAIR_CTRL
     adc[_CS] = _CS_RUNNING
-    _swap_for_one_turn(0)
+    polls = _PATIENCE
+    while polls > 0 and (dma[_PAIR + _WRITE_ADDR] & _AWAITS_VM) == 0:
+        polls -= 1
+    while polls > 0 and dma[_PAIR + _WRITE_ADDR] & _AWAITS_VM:
+        polls -= 1
+    dma[_NOTED_AINSEL] = adc[_CS] & _CS_NAMES_VM
 
 
 @micropython.viper
-def read() -> int:
-    """The newest samples as `cell << 12 | vm`; negative if they are stale or out of step."""
-    adc, dma = ptr32(int(_ADC) << 2), ptr32(int(_DMA) << 2)
-    cell, vm = dma[_CELL_SLOT], dma[_VM_SLOT]
-    dma[_CELL_SLOT] = _STALE
-    # The input being converted must be the slot that DMA fills next. Both move on every 2 µs, a
-    # few cycles apart, so the best of five looks decides. (Erratum E12 spares this address bit.)
-    in_step = out_of_step = status = 0
-    while in_step < 3 and out_of_step < 3:
-        status = adc[_CS]
-        if ((status >> 12) ^ (dma[_PAIR + _WRITE_ADDR] >> 2)) & 1:
-            out_of_step += 1
-        else:
-            in_step += 1
-    if cell >= _STALE or in_step < 3:
-        return -1
-    if (status & _CS_MODE_BITS) != _CS_RUNNING or adc[_FCS] & _FCS_LOST_A_SAMPLE:
-        return -1
-    return (cell << 12) | (vm & 0xFFF)
+def measure(reading: ptr32):  # noqa: ANN201
+    """Renew three words: the time, `cell << 12 | vm`, and VM's mean since the time they held.
+
+    The sample is negative if it is stale or out of step, and the mean if it is not known. All are
+    taken just as a round ends, so the time between two calls tells how many rounds were summed.
+    """
+    adc, pair = ptr32(int(_ADC) << 2), ptr32(int(_DMA + _PAIR) << 2)
+    sniffer, clock = ptr32(int(_DMA + _SNIFF_CTRL) << 2), ptr32(int(_TIME_US) << 2)
+    adc_mhz = 12 if ptr32(int(_ADC_CLOCK) << 2)[0] & _FROM_CRYSTAL else 48
+    polls = 2 * adc_mhz  # a slow core has no time for more
+    while polls > 0 and (pair[_WRITE_ADDR] & _AWAITS_VM) == 0:  # erratum E12 spares this bit
+        polls -= 1
+    while polls > 0 and pair[_WRITE_ADDR] & _AWAITS_VM:
+        polls -= 1
+    status, now_us = adc[_CS], clock[0] & _CLOCK_MASK
+    total = sniffer[1]
+    sniffer[1] = 0
+
+    slots = ptr32(int(_DMA + _CELL_SLOT) << 2)
+    cell, vm = slots[0], slots[1] & 0xFFF
+    slots[0] = _STALE
+    running = _CS_RUNNING | (slots[_CTRL] & _CS_NAMES_VM)
+    sound = polls > 0 and cell < _STALE and (status & (_CS_MODE_BITS | _CS_NAMES_VM)) == running
+    if sound and sniffer[0] == _SUM_THE_COPIES and (adc[_FCS] & _FCS_LOST_A_SAMPLE) == 0:
+        reading[1] = (cell << 12) | vm
+    else:
+        reading[1] = -1
+
+    lasted_us = (now_us - reading[0]) & _CLOCK_MASK
+    reading[0], reading[2] = now_us, -1
+    if lasted_us < _LONGEST_MEAN_US:
+        rounds = (lasted_us * adc_mhz + _CLOCKS_PER_SAMPLE) // (2 * _CLOCKS_PER_SAMPLE)
+        if rounds > 0:
+            reading[2] = ((total >> 1) + rounds) // (2 * rounds)
 
 
 @micropython.viper
 def read_thermistor() -> int:
     """Convert the thermistor once, in the cell's turn, so that VM keeps its pace.
 
-    The inputs may change only while VM is being converted, so nothing may interrupt this.
-    """
-    return int(_swap_for_one_turn(_CS_SWAP_CELL_AND_THERMISTOR))
-
-
-@micropython.viper
-def _swap_for_one_turn(inputs: int) -> int:
-    """Toggle these inputs as two conversions of VM begin, and return the sample between them.
-
-    It makes no call: that would run from flash, where a cache miss outlasts a conversion.
+    The inputs may change only while AINSEL names VM, so nothing may interrupt this. It makes no
+    call: that would run from flash, where a cache miss outlasts a conversion.
     """
     adc, dma = ptr32(int(_ADC) << 2), ptr32(int(_DMA) << 2)
     swaps = 0
     while swaps < 2:
         polls = _PATIENCE
-        while polls > 0 and dma[_PAIR + _WRITE_ADDR] & _AWAITS_VM:
+        while polls > 0 and adc[_CS] & _CS_NAMES_VM:
             polls -= 1
-        while polls > 0 and (dma[_PAIR + _WRITE_ADDR] & _AWAITS_VM) == 0:
+        while polls > 0 and (adc[_CS] & _CS_NAMES_VM) == 0:
             polls -= 1
-        adc[_XOR + _CS] = inputs
+        adc[_XOR + _CS] = _CS_SWAP_CELL_AND_THERMISTOR
         swaps += 1
+    while polls > 0 and (dma[_PAIR + _WRITE_ADDR] & _AWAITS_VM) == 0:
+        polls -= 1
     counts = dma[_CELL_SLOT]
-    if inputs:
-        dma[_CELL_SLOT] = _STALE  # it must not pass for the cell
+    dma[_CELL_SLOT] = _STALE  # it must not pass for the cell
     return counts

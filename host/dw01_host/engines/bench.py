@@ -4,6 +4,7 @@ This file runs under CPython and under MicroPython, where the heap is locked dur
 """
 
 from dw01 import board
+from dw01.interrupt.ring import HISTORY_SAMPLES
 from dw01.interrupt.tick import Protector
 from dw01.interrupt.tuning import Tuning
 
@@ -52,9 +53,8 @@ class Bench:
         events: list = []
         self._collect(edges, events)
         while chip.time_us < until_us and not (stop_at_edge and edges):
-            if skip and chip.next_tick_us < until_us - chip.period_us and self._is_quiet():
-                chip.next_tick_us = until_us - (until_us - chip.next_tick_us) % chip.period_us
-                guard.skip_to(chip.next_tick_us)
+            if skip and chip.next_tick_us < until_us - chip.period_us:
+                self._skip_rest(until_us)
             to_us = min(until_us, chip.next_tick_us, guard.next_change_us())
             guard.advance(to_us)
             chip.time_us = to_us
@@ -62,7 +62,12 @@ class Bench:
                 self._collect(edges, events)
                 self._tick()
             self._collect(edges, events)
-        return chip.time_us - self._start_us, self._is_quiet(), edges, events
+        quiet = self.protector.rules.quiet and self._rest_us() > 0
+        return chip.time_us - self._start_us, quiet, edges, events
+
+    def causes(self) -> tuple:
+        protector = self.protector
+        return protector.rules.faults, protector.rules.backoff_us, protector.sensor_cause
 
     def close(self) -> None:
         pass
@@ -81,11 +86,20 @@ class Bench:
             heap_unlock()
         self._judged = True
 
-    def _is_quiet(self) -> bool:
+    def _skip_rest(self, until_us: int) -> None:
+        """Leave out the ticks that would change nothing, all but the last."""
+        chip, rest_us = self.chip, self._rest_us()
+        if not self.protector.rules.quiet:
+            rest_us -= HISTORY_SAMPLES * chip.period_us  # a trip's history has every tick
+            until_us = min(until_us, chip.next_tick_us + rest_us)
+        if rest_us > 0:
+            chip.next_tick_us = until_us - (until_us - chip.next_tick_us) % chip.period_us
+            self.guard.skip_to(chip.next_tick_us)
+
+    def _rest_us(self) -> int:
         protector, sampler = self.protector, self.sampler
-        return (
+        resting = (
             self._judged
-            and protector.is_quiet()
             and self.guard.is_idle()
             and not (sampler.stalled or sampler.slipped)
             and (
@@ -93,6 +107,7 @@ class Bench:
                 or not protector.tuning.limits.watch_temperature
             )
         )
+        return protector.rest_us() if resting else 0
 
     def _collect(self, edges: list, events: list) -> None:
         outputs = self.guard.gates | self.chip.pin_outputs
@@ -102,7 +117,7 @@ class Bench:
         ring = self.protector.events
         if ring.written != self._place:
             self._place, _, new = ring.read(self._place)
-            for wraps, clock_us, fault_index, tripped, _, _, _, gates in new:
-                events.append(
-                    ((wraps << 30 | clock_us) - self._start_us, fault_index, tripped, gates)
-                )
+            for wraps, clock_us, fault_index, tripped, cell_mv, vm_mv, _, gates in new:
+                time_us = (wraps << 30 | clock_us) - self._start_us
+                cause = self.protector.sensor_cause
+                events.append((time_us, fault_index, tripped, gates, cell_mv, vm_mv, cause))

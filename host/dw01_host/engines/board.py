@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 from dw01 import rules
+from dw01.interface import explain
+from dw01.interrupt.ring import AT_LEAST
 from dw01.interrupt.scale import thermistor_dc
 from dw01.interrupt.tuning import TICK_US, Tuning
+from dw01.log import SENSOR_CAUSES
 
 from . import front_end, mock
 
@@ -58,6 +61,12 @@ class Event:
     vm_v: float
     charge_on: bool
     discharge_on: bool
+    #: What the firmware read. For a current trip VM is its cause, or a level that it was at least.
+    read_cell_v: float | None = field(default=None, compare=False)
+    read_vm_v: float | None = field(default=None, compare=False)
+    cause_is_at_least: bool = field(default=False, compare=False)
+    #: For the `sensor` fault, one of `dw01.log.SENSOR_CAUSES`.
+    sensor_cause: str | None = field(default=None, compare=False)
 
     @property
     def time_s(self) -> float:
@@ -88,9 +97,12 @@ class Backend(Protocol):
         """Run, and return (time_us, quiet, edges, events) since the last call.
 
         An edge is (time_us, the output bits of `engines.mock`). An event is (its tick's time_us,
-        fault index, tripped, gate bits). Quiet means that, with these inputs, no later tick would
-        change anything; with `skip`, such ticks may be left out.
+        fault index, tripped, gate bits, cell_mv, vm_mv, sensor cause). Quiet means that, with these
+        inputs, no later tick would change anything; `skip` leaves out ticks that change nothing.
         """
+
+    def causes(self) -> tuple:
+        """The rules' faults and back-off, and the sensor fault's cause."""
 
     def close(self) -> None: ...
 
@@ -171,6 +183,17 @@ class Board:
         self.events = [event for event in self.events if event.time_us <= end_us]
         self.edges = [edge for edge in self.edges if edge.time_us <= end_us]
 
+    def reasons(self) -> dict[str, list[str]]:
+        """For "discharge" and "charge", why that gate is open, in the words of `dw01 status`."""
+        faults, backoff_us, sensor_cause = self.backend.causes()
+        state = rules.Rules(self.tuning.limits, faults, resumed=True)
+        state.backoff_us = backoff_us
+        gates = {"discharge": self.outputs.discharge_on, "charge": self.outputs.charge_on}
+        return {
+            gate: [] if on else explain.why_open(state, gate == "charge", sensor_cause, "stopped")
+            for gate, on in gates.items()
+        }
+
     def bands(self, cell_v: ArrayLike, vm_v: ArrayLike, temperature_c: ArrayLike = 25.0) -> NDArray:
         """One integer for each row, equal for rows that no rule can tell apart."""
         return self._bands.of_arrays(cell_v, vm_v, temperature_c)
@@ -200,7 +223,16 @@ class Board:
         self.outputs = edge.outputs
         self.edges.append(edge)
 
-    def _add_event(self, time_us: int, fault_index: int, tripped: int, gates: int) -> None:
+    def _add_event(
+        self,
+        time_us: int,
+        fault_index: int,
+        tripped: int,
+        gates: int,
+        cell_mv: int | None = None,
+        vm_mv: int | None = None,
+        cause: int = 0,
+    ) -> None:
         fault = 1 << fault_index
         # A Pico tells of an event after its gate has moved, and the pins may have followed by then.
         earlier = (pins for since_us, pins in reversed(self._recent_pins) if since_us < time_us)
@@ -218,5 +250,9 @@ class Board:
                 pins.vm_v,
                 charge_on=bool(gates & mock.CHARGE_ON),
                 discharge_on=bool(gates & mock.DISCHARGE_ON),
+                read_cell_v=None if cell_mv is None else cell_mv / 1000,
+                read_vm_v=None if vm_mv is None else vm_mv / 1000,
+                cause_is_at_least=bool(gates & AT_LEAST),
+                sensor_cause=SENSOR_CAUSES[cause] if fault == rules.SENSOR else None,
             )
         )

@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import shutil
 import subprocess
 import sysconfig
@@ -11,6 +12,7 @@ from typing import Any
 
 import dw01
 from dw01_host.errors import Dw01Error, missing_extra
+from dw01_host.image.build import without_viper
 
 _SERVER = """
 import json, sys
@@ -40,6 +42,15 @@ def lay_out_mocks(folder: Path) -> None:
         shutil.copy(Path(__file__).with_name(name), folder / "mocked")
 
 
+def lay_out_firmware(folder: Path) -> None:
+    """Put the package `dw01` in `folder`. Of a host's processors, viper compiles only for x86."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(dw01.__file__).parent, folder / "dw01", ignore=ignored)
+    if platform.machine() != "x86_64":
+        for source in (folder / "dw01").rglob("*.py"):
+            source.write_text(without_viper(source.read_text("utf-8")), "utf-8")
+
+
 class MicroPythonBackend:
     """A `Backend`; see `engines.board`."""
 
@@ -48,11 +59,7 @@ class MicroPythonBackend:
         self._folder = tempfile.TemporaryDirectory(prefix="dw01-")
         folder = Path(self._folder.name)
         lay_out_mocks(folder)
-        shutil.copytree(
-            Path(dw01.__file__).parent,
-            folder / "dw01",
-            ignore=shutil.ignore_patterns("__pycache__"),
-        )
+        lay_out_firmware(folder)
         self._process = subprocess.Popen(
             [interpreter, "-c", _SERVER],
             cwd=folder,
@@ -71,6 +78,9 @@ class MicroPythonBackend:
 
     def run_until(self, until_us: int, stop_at_edge: bool = False, skip: bool = True) -> tuple:
         return tuple(self._call("run_until", int(until_us), stop_at_edge, skip))
+
+    def causes(self) -> tuple:
+        return tuple(self._call("causes"))
 
     def close(self) -> None:
         if self._process.returncode is None:

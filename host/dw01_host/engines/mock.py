@@ -8,6 +8,10 @@ from dw01.interrupt.tuning import VM_SAMPLE_US
 from .mock_chip import CHARGE_ON, DISCHARGE_ON, POWER_OFF, PULL_DOWN, PULL_UP, MockChip  # noqa: F401
 from .mock_chip import NEVER as _NEVER
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
 _GUARD_LATENCY_US = 3  # a conversion and a comparison
 _DEAD_MAN_US = 750_000
 _GATE_OF_COMPARATOR = (DISCHARGE_ON, DISCHARGE_ON, CHARGE_ON)
@@ -20,12 +24,25 @@ class MockSampler:
         self.cell_counts = self.vm_counts = self.thermistor_counts = 0
         self.thermistor_read = -1
         self.stalled = self.slipped = False
+        self.chip = MockChip()  # the guard brings the real one, and calls `elapse`
+        self._vm_sum = self._summed_us = 0
 
     def start(self) -> None:
         self.slipped = False
 
     def read(self) -> int:
         return -1 if self.stalled or self.slipped else self.cell_counts << 12 | self.vm_counts
+
+    def elapse(self, duration_us: int) -> None:
+        """The mean is ideal: it is taken over time, not over samples."""
+        self._vm_sum += self.vm_counts * duration_us
+        self._summed_us += duration_us
+
+    def measure(self, reading: "array") -> None:
+        summed_us = self._summed_us
+        reading[0], reading[1] = self.chip.now_us(), self.read()
+        reading[2] = (self._vm_sum + summed_us // 2) // summed_us if summed_us else self.vm_counts
+        self._vm_sum = self._summed_us = 0
 
     def read_thermistor(self) -> int:
         self.thermistor_read = self.thermistor_counts
@@ -37,6 +54,8 @@ class MockGuard:
 
     def __init__(self, chip: MockChip, sampler: MockSampler) -> None:
         self._chip, self._sampler = chip, sampler
+        sampler.chip = chip
+        self.overwritten = False  # until it is started again
         self._levels, self._samples, self._left = [0, 0, 0], [1, 1, 1], [1, 1, 1]
         self._opens_us = [_NEVER, _NEVER, _NEVER]
         self._running = self._flags = self.gates = 0
@@ -46,6 +65,7 @@ class MockGuard:
 
     def start(self) -> None:
         self._running = self._flags = self._waiting = self.gates = 0
+        self.overwritten = False
         self._token = True
         self._dead_man_us = self._chip.time_us + _DEAD_MAN_US
 
@@ -58,7 +78,13 @@ class MockGuard:
         self._token, self._waiting = not self._waiting, 0
         if self._dead_man_us != _NEVER:
             self._dead_man_us = self._chip.time_us + _DEAD_MAN_US
-        return flags | self.gates << 8
+        return flags | self.overwritten << 7 | self.gates << 8
+
+    def is_intact(self) -> bool:
+        return not self.overwritten
+
+    def retime(self, system_hz: int) -> None:
+        pass
 
     def load(self, comparator: int, level_counts: int, samples: int, first_samples: int) -> None:
         self._levels[comparator] = level_counts
@@ -73,7 +99,8 @@ class MockGuard:
 
     def is_idle(self) -> bool:
         """Whether nothing is being timed, and no trip is waiting for the tick."""
-        return not (self._counting() or self._flags & 15 or min(self._opens_us) != _NEVER)
+        timing = self._counting() or min(self._opens_us) != _NEVER
+        return not (timing or self._flags & 15 or self.overwritten)
 
     def skip_to(self, time_us: int) -> None:
         """Quiet ticks were left out up to here; each would have fed the dead-man."""
@@ -91,6 +118,7 @@ class MockGuard:
 
     def advance(self, to_us: int) -> None:
         """Run from the chip's time to `to_us`, which is not past `next_change_us`."""
+        self._sampler.elapse(to_us - self._chip.time_us)
         samples = to_us // VM_SAMPLE_US - self._chip.time_us // VM_SAMPLE_US
         running = self._running if samples and not self._sampler.stalled else 0
         counting = self._counting()

@@ -11,8 +11,6 @@ from dw01.storage import store
 from dw01_host.errors import Dw01Error
 from dw01_host.image import mpy
 
-# The tick's modules are compiled to machine code; the rest stays bytecode, which is smaller.
-NATIVE_MODULES = frozenset({"ring", "rules", "scale", "tick"})
 # The oldest MicroPython with hard timers, and the `sys.implementation._mpy` of this build.
 OLDEST_MICROPYTHON = (1, 26, 0)
 MPY_VERSION, MPY_SUB_VERSION, MPY_ARCH_ARMV6M = 6, 3, 4
@@ -53,7 +51,7 @@ def _compiled(native: bool) -> dict[str, bytes]:
     files = {"boot.py": boot.read_bytes()}
     for path, source in sources().items():
         if native or source.parent.name != "rp2040":
-            files[path] = compile_module(source, native and source.stem in NATIVE_MODULES)
+            files[path] = compile_module(source, native)
     return files
 
 
@@ -66,13 +64,19 @@ def sources() -> dict[str, Path]:
     }
 
 
+def without_viper(source: str) -> str:
+    """The same code for a MicroPython on another processor: viper's functions become bytecode."""
+    return source.replace("@micropython.viper", "@micropython.bytecode")
+
+
 def compile_module(source: Path, native: bool) -> bytes:
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder, "out.mpy")
-        emit = "native" if native else "bytecode"
-        options = ["-march=armv6m", "-X", f"emit={emit}", "-s", source.name, "-o", str(output)]
+        output, text = Path(folder, "out.mpy"), source.read_text("utf-8")
+        source = Path(folder, source.name)
+        source.write_text(text if native else without_viper(text), "utf-8")
+        options = ["-march=armv6m", "-s", source.name, "-o", str(output)]
         process = mpy_cross.run(*options, str(source), stderr=subprocess.PIPE)
         errors = process.communicate()[1].decode(errors="replace")
         if process.returncode:

@@ -1,12 +1,11 @@
 """The `pico` engine: the built firmware on the emulated Pico, started by its own boot.py."""
 
-from array import array
-from math import ceil, lcm
+from math import ceil
 
 from dw01 import board
-from dw01.interrupt.ring import EventRing
 from dw01.interrupt.scale import thermistor_dc
-from dw01.interrupt.tuning import TICK_US, VM_SAMPLE_US
+from dw01.interrupt.tick import Protector
+from dw01.interrupt.tuning import TICK_US, Tuning
 from dw01_host.engines import mock
 from dw01_host.errors import Dw01Error
 from dw01_host.image.build import board_files
@@ -21,13 +20,9 @@ _OUTPUT_BITS = {
     board.VM_PULL_DOWN_PIN: mock.PULL_DOWN,
     board.POWER_OFF_PIN: mock.POWER_OFF,
 }
-_NAMES = (
-    "dw01.state", "state", "protector", "events", "words", "written", "rules", "quiet", "sample",
-    "temperature_dc", "_calm_flags",
-)  # fmt: skip
+_NAMES = ("dw01.state", "state", "protector", "events", "words", "written", "rules", "sensor_cause")
 _BOOT_US = 3_000_000
-_SKIP_US = lcm(TICK_US, VM_SAMPLE_US)  # whole multiples keep the tick and the ADC in phase
-_ALARM_TO_SAMPLE_US = 8
+_ALARM_TO_SAMPLE_US = 14
 
 
 class PinsBackend:
@@ -42,7 +37,7 @@ class PinsBackend:
         if emulator:
             self.emulator = emulator
         self._offset_us = 0.0  # the board's time minus the emulator's
-        self._now_us = self._outputs = 0
+        self._now_us = self._outputs = self._rest_us = 0
         self._quiet = False
 
     def set_counts(self, cell: int, vm: int, thermistor: int, test_pin: bool) -> None:
@@ -62,7 +57,7 @@ class PinsBackend:
 
         def should_pause() -> bool:
             self._collect(edges, events)
-            can_skip = skip and self._quiet and self._board_us() + _SKIP_US <= until_us
+            can_skip = skip and self._ticks_to_skip(until_us) > 0
             return can_skip or bool(stop_at_edge and edges)
 
         while self.emulator.run_until(until_us - self._offset_us, should_pause):
@@ -71,13 +66,23 @@ class PinsBackend:
                 until_us = min(until_us, ceil(self._board_us()))
                 stop_at_edge = skip = False
             else:
-                self._offset_us += (until_us - self._board_us()) // _SKIP_US * _SKIP_US
+                self._skip(TICK_US * self._ticks_to_skip(until_us))
         self._now_us = max(self._now_us, until_us)
         edges = [(min(time_us, self._now_us), outputs) for time_us, outputs in edges]
         return self._now_us, self._quiet, edges, events
 
+    def causes(self) -> tuple:
+        return 0, 0, 0
+
     def close(self) -> None:
         pass
+
+    def _ticks_to_skip(self, until_us: int) -> int:
+        left_us = until_us - self._board_us()
+        return int((left_us if self._quiet else min(left_us, self._rest_us - TICK_US)) // TICK_US)
+
+    def _skip(self, duration_us: int) -> None:
+        self._offset_us += duration_us
 
     def _board_us(self) -> float:
         return self.emulator.now_us + self._offset_us
@@ -96,7 +101,8 @@ class PinsBackend:
 class PicoBackend(PinsBackend):
     """A `Backend`; see `engines.board`. Its events are read from the firmware's ring.
 
-    Quiet time is skipped by standing the whole chip still, so its own clock falls behind.
+    Time is skipped by standing the whole chip still, so its own clock falls behind. A twin of the
+    protector, whose words are the real one's in the emulated RAM, says when that changes nothing.
     """
 
     def __init__(self, shortcuts: bool = True) -> None:
@@ -105,21 +111,19 @@ class PicoBackend(PinsBackend):
         self._probe = Probe(_NAMES)
         self._protector: int | None = None
         self._counts = (0, 0, 0, False)
-        self._ring = EventRing()
         self._place = self._feeds_seen = 0
-        self._watch_temperature = False
 
     def set_counts(self, cell: int, vm: int, thermistor: int, test_pin: bool) -> None:
         self._counts = (cell, vm, thermistor, test_pin)
         if self._protector:
             super().set_counts(*self._counts)
-            self._quiet = False
+            self._quiet, self._rest_us = False, 0
+            self._feeds_seen = self.emulator.watchdog_feeds + 1  # that tick may have begun already
 
     def boot(self, settings: dict, calibration: dict | None = None) -> None:
         files = board_files(_as_choices(settings), calibration)
         files["boot.py"] = self._probe.announcement + files["boot.py"]
         self.emulator = pico = Emulator(files, usb=False, shortcuts=self._shortcuts)
-        self._watch_temperature = settings["temperature"] == "on"
         self._probe.attach(pico.mcu)
         super().set_counts(*self._counts)
         # Starting the watchdog feeds it once, and then each tick does.
@@ -127,6 +131,20 @@ class PicoBackend(PinsBackend):
             raise Dw01Error("the firmware did not start on the emulated Pico")
         self._offset_us = TICK_US - _ALARM_TO_SAMPLE_US - self._await_timer()
         self._feeds_seen = pico.watchdog_feeds
+        self._twin = twin = Protector(None, None, None, Tuning(settings, calibration))
+        for owner, name, *path in (
+            (twin, "words"), (twin.rules, "state", "rules"), (twin.events, "words", "events"),
+        ):  # fmt: skip
+            setattr(owner, name, self._probe.integers(self._protector, *path, name))
+
+    def causes(self) -> tuple:
+        cause = self._probe.integer(self._protector, "sensor_cause")
+        return self._twin.rules.faults, self._twin.rules.backoff_us, cause
+
+    def _skip(self, duration_us: int) -> None:
+        super()._skip(duration_us)
+        self._twin.rules.age(duration_us)
+        self._rest_us = max(0, self._rest_us - duration_us)
 
     def _await_timer(self) -> float:
         """Run until the protector has started. Returns the emulator's time of the next tick."""
@@ -143,23 +161,19 @@ class PicoBackend(PinsBackend):
         pico = self.emulator
         if pico.watchdog_resets_us:
             raise Dw01Error("the firmware stopped, and the watchdog reset the emulated Pico")
-        if pico.watchdog_feeds != self._feeds_seen:  # a tick ends: its attributes now agree
+        if pico.watchdog_feeds > self._feeds_seen:  # a tick ends: its words now agree
             self._feeds_seen = pico.watchdog_feeds
-            self._quiet = self._is_quiet()
+            self._rest_us = self._twin.rest_us() if self._has_read_the_inputs() else 0
+            self._quiet = self._rest_us > 0 and self._twin.rules.quiet
         self._read_events(events)
 
-    def _is_quiet(self) -> bool:
-        probe, protector = self._probe, self._protector
-        cell, vm, thermistor, _ = self._counts
+    def _has_read_the_inputs(self) -> bool:
+        twin, (cell, vm, thermistor, _) = self._twin, self._counts
+        heat_is_read = twin.temperature_dc == thermistor_dc(thermistor)
         return (
-            probe.is_true(protector, "rules", "quiet")
-            and probe.integer(protector, "_calm_flags") >= 0
-            and probe.integer(protector, "sample") == cell << 12 | vm
+            twin.sample == cell << 12 | vm
             and self._guard_is_idle()
-            and not (
-                self._watch_temperature
-                and probe.integer(protector, "temperature_dc") != thermistor_dc(thermistor)
-            )
+            and (heat_is_read or not twin.tuning.limits.watch_temperature)
         )
 
     def _guard_is_idle(self) -> bool:
@@ -169,14 +183,14 @@ class PicoBackend(PinsBackend):
         return pio.irq & 0x7F == running << 4
 
     def _read_events(self, events: list) -> None:
-        probe, ring = self._probe, self._ring
-        ring.written = probe.integer(self._protector, "events", "written")
+        ring = self._twin.events
+        ring.written = self._probe.integer(self._protector, "events", "written")
         if ring.written != self._place:
-            ring.words = array("i", probe.integers(self._protector, "events", "words"))
             self._place, _, new = ring.read(self._place)
-            for wraps, clock_us, fault_index, tripped, _, _, _, gates in new:
+            cause = self.causes()[2]
+            for wraps, clock_us, fault_index, tripped, cell_mv, vm_mv, _, gates in new:
                 time_us = max(0, round((wraps << 30 | clock_us) + self._offset_us))
-                events.append((time_us, fault_index, tripped, gates))
+                events.append((time_us, fault_index, tripped, gates, cell_mv, vm_mv, cause))
 
 
 def _as_choices(settings: dict) -> dict:

@@ -6,7 +6,6 @@ from typing import Any
 _RAM_START = 0x20000000
 _PORT = 0x40070000  # no block of the RP2040 is here
 _WORD = struct.Struct("<I")
-_TRUE = 0x1E  # MicroPython's immediate object
 
 
 class Probe:
@@ -64,15 +63,12 @@ class Probe:
         assert word is not None, f"the firmware has no {'.'.join(path)}"
         return (word >> 1) - ((word & 1 << 31) and 1 << 31)
 
-    def is_true(self, owner: int | None, *path: str) -> bool:
-        return self.get(owner, *path) == _TRUE
-
-    def integers(self, owner: int | None, *path: str) -> tuple[int, ...]:
-        """The items of an `array("i")`."""
+    def integers(self, owner: int | None, *path: str) -> memoryview:
+        """The items of an `array("i")`, in place: they follow the firmware, and can be written."""
         array = self.get(owner, *path)
         assert array is not None, f"the firmware has no {'.'.join(path)}"
         length, items = struct.unpack_from("<2I", self._ram, array + 8 - _RAM_START)
-        return struct.unpack_from(f"<{length}i", self._ram, items - _RAM_START)
+        return memoryview(self._ram)[items - _RAM_START :][: 4 * length].cast("i")
 
     def _is_in_ram(self, address: int) -> bool:
         return address % 4 == 0 and 0 <= address - _RAM_START < len(self._ram)
