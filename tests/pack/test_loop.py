@@ -34,6 +34,12 @@ def test_the_cure_cures_what_users_report(name):
     assert (ill.cured, cured.cured, cured.passed) == (False, True, True)
 
 
+def test_the_motors_cure_is_within_the_ratings_with_the_level_that_it_advises():
+    assert "can burn" in simulate("motor", cure=True).warnings[0]
+    safe = simulate("motor", settings={"short_mv": 600}, cure=True)
+    assert (safe.passed, safe.warnings) == (True, [])
+
+
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize("name", ["timing-voltage", "timing-current", "timing-charger"])
 def test_every_part_follows_the_timing_diagrams(name, part):

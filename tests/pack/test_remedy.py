@@ -59,6 +59,14 @@ def test_a_later_short_is_not_let_through_for_the_sake_of_an_overcurrent():
     ]
 
 
+def test_a_remedy_that_would_burn_the_fets_says_so():
+    mild, long = (advise([(10, 0.17), (end_ms, 0)]) for end_ms in (22.5, 2000))
+    assert "survive" not in " ".join(mild["discharge_overcurrent"].lines())
+    assert "would not survive that: overcurrent_delay_ms=199" in " ".join(
+        long["discharge_overcurrent"].lines()
+    )
+
+
 def test_a_search_that_runs_out_of_time_claims_nothing():
     (advice,) = advise([(10, 0.3), (22.5, 0)], budget_s=0).values()
     assert (advice.remedies, advice.unfinished) == ([], ["delay", "level"])

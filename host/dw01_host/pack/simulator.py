@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dw01 import schema
+from dw01 import ratings, schema
 from dw01.board import SUPPLY_MIN_MV, WAKE_MV
 from dw01.service.supply import REBOUND_MS
 from dw01_host.engines import Event, Pins, open_board
@@ -92,7 +92,7 @@ class Simulation:
             )
         if trace.temperature_c is not None and trace.settings["temperature"] == "off":
             found.append("The scenario sets a temperature, but the setting temperature is off.")
-        return found
+        return found + [f"{line}." for line in ratings.warnings(trace.settings)]
 
 
 def _sleeps_through(trip: Event, release: Event) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from time import process_time
 from typing import Any
 
-from dw01 import rules, schema
+from dw01 import ratings, rules, schema
 from dw01.interrupt.tuning import TICK_US
 from dw01_host.engines import Event
 from dw01_host.errors import Dw01Error
@@ -74,7 +74,7 @@ class Advice:
             lines.append(
                 f"{self.fault} passes with {options} ({self._amperes(remedy)}now {now}; {least})."
             )
-            lines += [f"The board may not survive that: {text}." for text in remedy.warnings]
+            lines += [f"The board would not survive that: {text}." for text in remedy.warnings]
         answered = {remedy.kind for remedy in self.remedies}.union(self.unfinished)
         if hopeless := " or ".join(kind for kind in _KINDS if kind not in answered):
             others = " or ".join(self.in_its_place)
@@ -111,7 +111,8 @@ def advise(
             except (_OutOfTime, Dw01Error):  # a run has limits of its own
                 blocker, finished = None, False
             if search.best:
-                advice.remedies.append(Remedy(kind, search.best, finished, search.warnings()))
+                warnings = ratings.warnings(settings | search.best)
+                advice.remedies.append(Remedy(kind, search.best, finished, warnings))
             elif not finished:
                 advice.unfinished.append(kind)
             elif blocker and blocker not in (*_CURRENT_LEVELS, *advice.in_its_place):
@@ -178,9 +179,6 @@ class _Search:
                 break
             changes, blocker = loosened
         return blocker
-
-    def warnings(self) -> list[str]:
-        return []
 
     def _loosen(
         self, level: Level, changes: dict[str, int]
