@@ -100,6 +100,20 @@ def test_column_with_no_name_is_not_taken_for_what_it_cannot_be(other):
     assert log.current_a is None
 
 
+def test_current_that_passes_through_a_cells_range_is_not_its_voltage():
+    assert read(table("", range(8), [0.1, 0.1, *[3.5] * 6], FALLING_V)).cell_v == FALLING_V
+
+
+def test_quantities_that_take_turns_in_one_column_are_no_cell():
+    with pytest.raises(Dw01Error, match="no voltage column"):
+        read("1,3.7\n2,3.6\n3,0.02\n4,2.1\n5,7.6\n" * 4, interval=1)
+
+
+def test_damaged_first_row_with_no_header_is_no_preamble():
+    with pytest.raises(Dw01Error, match="line 1: column 2 is '#REF!'"):
+        read("0,#REF!,-1\n10,3.8,-1\n20,3.75,-1.5\n")
+
+
 def test_wide_records_of_two_kinds_are_refused_with_options_that_work():
     lines = [f"$1;2;{500 * n};1;0;-310;12050;{4100 - 9 * n};{-n};251;0;0;7" for n in range(6)]
     text = "\n".join([*lines[:3], "$1;128;1000;410;0;0;0;0;9", *lines[3:], ""])
@@ -114,9 +128,10 @@ def test_wide_records_of_two_kinds_are_refused_with_options_that_work():
     [
         table("", range(10), [3.7] * 8 + [128.0] * 2),
         table("time (s),voltage", range(3), [12.6, 12.5, 12.4]),
+        table("time (s),Pack voltage (V),I (A)", range(3), [12.6, 12.5, 12.4], [1] * 3),
         table("time (s),vbat", range(3), [812, 810, 805]),
     ],
-    ids=["a column that leaps", "three cells", "raw counts"],
+    ids=["a column that leaps", "three cells", "a pack", "raw counts"],
 )
 def test_guess_that_gives_no_cell_is_refused(text):
     with pytest.raises(Dw01Error, match=r"no cell in V or mV; give --voltage-scale"):

@@ -130,6 +130,19 @@ millis, Shunt Voltage (mV), Bus Voltage (V), current_mA
     "a name before each value": "ready\n" + "".join(
         f"Time: {t} s, Vbat={v}V  Current (mA): {1000 * a}\n"
         for t, v, a in zip(TIME_S, CELL_V, CURRENT_A, strict=True)),
+    "names, with colours and a word at the end": "".join(
+        f"\x1b[32mt_s={t} V={v} I={a}A mode=run\x1b[0m\n"
+        for t, v, a in zip(TIME_S, CELL_V, CURRENT_A, strict=True)),
+    "a line for each value": "".join(
+        f"10:0{t // 60}:{t % 60:02}.000 -> {line}\n"
+        for t, v, a in zip(TIME_S, CELL_V, CURRENT_A, strict=True)
+        for line in (f"Bus Voltage:  {v} V", "Power:  12 mW", f"Current:  {1000 * a} mA", "")),
+    "lines of JSON": "".join(
+        f'{{"time_s": {t}, "vbat": {v}, "current_a": {a}}}\n'
+        for t, v, a in zip(TIME_S, CELL_V, CURRENT_A, strict=True)),
+    "times kept from a spreadsheet": table(
+        "Time(hh:mm:ss),Voltage(V),Current(A)",
+        [f'="00:0{t // 60}:{t % 60:02}"' for t in TIME_S], CELL_V, CURRENT_A),
     "serial monitor with its time of day": """\
 09:59:59.000 -> Voltage (V),Current (A)
 10:00:00.000 -> 3.7,0

@@ -36,6 +36,7 @@ class Dialect:
             return re.sub(self.separator, _SEPARATOR, trimmed)
         if not self.honours_quotes or b'"' not in block:
             return block.replace(self.separator, _SEPARATOR).replace(b'"', b"")
+        block = block.replace(b'="', b'"')  # how a logger keeps a spreadsheet from reading a cell
         text = np.frombuffer(block, np.uint8).copy()
         inside = np.logical_xor.accumulate(text == _QUOTE)
         text[(text == self.separator[0]) & ~inside] = _SEPARATOR[0]

@@ -12,21 +12,23 @@ _NAME = rb"[A-Za-z][A-Za-z0-9_ ()/\[\]]{0,40}?"
 _VALUE = rb"[-+]?\d[\d.:]*(?:[eE][-+]?\d+)?(?: ?(?:[mu]?[VAs]|(?:\xc2\xb0)?[CF])\b(?! *[:=]))?"
 _BETWEEN = rb"[ \t,;|]+"
 _PAIR = re.compile(rb"(?:^|%b)(%b) *[:=] *%b" % (_BETWEEN, _NAME, _VALUE))
-_LONGEST_LINE_BYTES = 400
+_JSON, _LONGEST_LINE_BYTES = b'{"}', 400
 _TALL_NAMES = ("entity(.?id)?|sensor|topic|_?field|metric|name", "state|_?value|reading")
 _MOST_SENSORS = 50
 
 
 @dataclass(frozen=True)
 class Labelled(Dialect):
-    """`separator` is a pattern for a whole line. Any other line is left as one field."""
+    """`separator` is a pattern for a whole record. Any other line is left as one field."""
 
     names: tuple[str, ...] = ()
 
     def split(self, block: bytes) -> bytes:
-        start = 0 if self.names[0] == "Timestamp" else 1
-        join = SEPARATOR.encode().join
-        return re.sub(self.separator, lambda line: join(line.groups(b"")[start:]), block)
+        def record(found: re.Match[bytes]) -> bytes:
+            values = found.groups(b"")[self.names[0] != "Timestamp" :]
+            return SEPARATOR.encode().join(values) + b"\n" * found[0].count(b"\n")
+
+        return re.sub(self.separator, record, block.translate(None, _JSON))
 
 
 @dataclass(frozen=True)
@@ -62,18 +64,17 @@ def find_sensors(dialect: Dialect, names: list[str], block: bytes, where: str) -
 
 def find_labels(head: bytes) -> Labelled | None:
     """The dialect, if most lines name the same two or more values."""
-    lines = [line.strip() for line in head.split(b"\n") if line.strip()]
-    shapes: Counter[tuple[bool, tuple[bytes, ...]]] = Counter()
-    for line in lines:
-        prefix = re.match(_PREFIX, line)
-        if prefix and len(line) <= _LONGEST_LINE_BYTES:
-            shapes[bool(prefix[1]), tuple(_PAIR.findall(line[prefix.end() :]))] += 1
+    lines = [line.strip() for line in head.translate(None, _JSON).split(b"\n") if line.strip()]
+    prefixes = (re.match(_PREFIX, line) for line in lines if len(line) <= _LONGEST_LINE_BYTES)
+    found = ((bool(p[1]), tuple(_PAIR.findall(p.string[p.end() :]))) for p in prefixes if p)
+    shapes, between = Counter(shape for shape in found if shape[1]), _BETWEEN
     (is_stamped, names), count = shapes.most_common(1)[0] if shapes else ((False, ()), 0)
+    if len(names) == 1 and count > 1:  # a line for each value, in turn
+        turns = {own[0]: n for (_, own), n in shapes.items() if n * 2 > count}
+        names, count, between = tuple(turns), sum(turns.values()), rb".*\n[\s\d:.>-]{0,60}"
     if len(names) + is_stamped < 2 or count * 2 <= len(lines):
         return None
-    pairs = _BETWEEN.join(rb"%b *[:=] *(%b)" % (re.escape(name), _VALUE) for name in names)
-    return Labelled(
-        "labels",
-        rb"(?m)^[ \t]*%b%b[ \t,;|]*$" % (_PREFIX, pairs),
-        names=("Timestamp",) * is_stamped + tuple(name.decode() for name in names),
-    )
+    pairs = between.join(rb"%b *[:=] *(%b)" % (re.escape(name), _VALUE) for name in names)
+    pattern = rb"(?mi)^[ \t]*%b%b(?:[ \t,;|%%].*)?$" % (_PREFIX, pairs)
+    named = ("Timestamp",) * is_stamped + tuple(name.decode() for name in names)
+    return Labelled("labels", pattern, names=named)

@@ -85,7 +85,8 @@ class Chooser:
         usable = [i for i in usable if ranks[i] <= NAMED and not is_open(self.names[i])] or usable
         likeness = {i: cell_likeness(self.sample, i) for i in usable}
         likely = sorted(filter(likeness.get, usable), key=lambda i: -likeness[i])
-        sure = [i for i in usable if ranks[i] != BY_UNIT and not is_open(self.names[i])]
+        sure = [i for i in usable if not is_open(self.names[i])]
+        sure = [i for i in sure if ranks[i] < BY_UNIT or self.sample.volts(i).max(initial=0) > 1]
         sure = usable if self.options.voltage_scale else sure
         better = [i for i in sure if all(ranks[i] < ranks[other] for other in likely)]
         self._take_best("voltage", likely + better)
@@ -163,7 +164,7 @@ class Chooser:
             self._take("charge", next(iter(charges)))
 
     def _choose_decimal_mark(self) -> None:
-        used = [c.index for role, c in self.columns.items() if role != "state" and not c.is_clock]
+        used = [c.index for r, c in sorted(self.columns.items(), reverse=True) if not c.is_clock]
         mark, open_case = decimal_mark(text for i in used for text in self.sample.texts(i))
         given = {"point": ".", "comma": ","}.get(self.options.decimal or "")
         if not (mark := given or mark or self.sample.proven_mark) and open_case:

@@ -131,6 +131,8 @@ def _rank_by_unit(name: str, role: str, stem: str, unit: str) -> int | None:
 def is_open(name: str) -> bool:
     """Whether a column of this name could hold anything, as an instrument's input does."""
     stem, unit = _split_unit(name, "voltage")
+    if probed(name):
+        return "voltage" in meanings(name) and meanings(name)["voltage"].rank == BY_UNIT
     if not stem:  # `Volt` and `1 [V]` are a scope's, `Volts` and `V` a tester's
         return not unit or name == "Volt" or "[" in name
     return bool(re.fullmatch(_INPUT if unit else f"{_INPUT}|.*(?<![vu])({_CELL})", stem))

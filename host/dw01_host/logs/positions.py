@@ -19,8 +19,11 @@ def cell_likeness(sample: Sample, index: int) -> int:
     volts = sample.volts(index)
     if not volts.size or not ((volts % 1).any() or unit_in(sample.names[index], "voltage")):
         return 0  # nobody logs whole volts
-    middle, high = np.percentile(volts, [50, 90], method="higher")
-    return int(2 <= middle < 4.75 or 2 <= high < 4.75) + int(2.8 < middle < 4.4)
+    low, middle, high = np.percentile(volts, [10, 50, 90], method="higher")
+    steps = np.diff(volts)
+    if steps.size > 3 and (np.median(np.abs(steps)) > 1 or (volts[0] < 1 and (steps > 0).all())):
+        return 0  # several quantities in turn, or a time
+    return int(2 <= middle < 4.75 or 2 <= high < 4.75) + int(low > 2 and 2.8 < middle < 4.4)
 
 
 def advances(sample: Sample, index: int) -> bool:

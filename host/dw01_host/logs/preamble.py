@@ -4,8 +4,8 @@ import re
 from itertools import pairwise, zip_longest
 
 _SPACING = re.compile(
-    r"\W*(?:(?:sampl\w+|time|[xt])[ _]?)?(?:(?P<rate>rate)|interval|inc(?:rement)?|delta[ _]?[xt])"
-    r" ?(?:[(\[](?P<named>[\w/]+)[)\]])?[ :=(]+(?:ch\d:)?\+?(?P<number>\d[\d.,]*"
+    r"\W*(?:(?:sampl\w+|time|[xt])[ _]?)?(?:(?P<rate>rate)|interval|inc(?:rement)?|delta[ _]?[xt]"
+    r"|(?<=[eg] )period) ?(?:[(\[](?P<named>[\w/]+)[)\]])?[ :=(]+(?:ch\d:)?\+?(?P<number>\d[\d.,]*"
     r"(?:e[-+]?\d{1,3})?) ?(?P<unit>[pnuµμmkg]?(?:s|sec|hz|sa?/s|sps))?\)?",
     re.I,
 )

@@ -54,8 +54,9 @@ def decoded(stream: IO[bytes], encoding: str | None, findings: Findings) -> Iter
             raise LogError("not a text file; export the log as CSV, text or .xlsx")
         line_ends = io.IncrementalNewlineDecoder(None, True)
         for text in chain([head], texts):
-            # A logger that loses power leaves NULs, and DOS ended files with Ctrl-Z.
-            yield line_ends.decode(text).replace("\0", "").replace("\x1a", "")
+            # A logger that loses power leaves NULs, DOS a Ctrl-Z, and a terminal its colours.
+            text = line_ends.decode(text).replace("\0", "").replace("\x1a", "")
+            yield re.sub(r"\x1b\[[\d;]*m", "", text) if "\x1b" in text else text
         yield line_ends.decode("", final=True)
     except LookupError as error:
         raise LogError(f"unknown encoding {encoding!r}") from error

@@ -164,6 +164,8 @@ class _Split:
         if self.records:
             width = mode(len(rows[at]) for at in self.records)
             start = next(at for at in self.records if len(rows[at]) == width)
+            while start and len(rows[start - 1]) == width and self.shared[start - 1] > 1:
+                start -= 1  # a damaged first record
             count = sum(start <= at < start + _LOOK_AHEAD for at in self.records)
             yield Table(dialect, [], None, start, width, 0, 0, self.filled), count
 

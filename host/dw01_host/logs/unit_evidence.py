@@ -68,14 +68,10 @@ def settle_units(layout: Layout, spool: Spool, options: LogOptions, findings: Fi
 
 def _voltage_unit(column: Column, values: np.ndarray) -> str | None:
     """Refuses a guess, at the column or at its unit, that does not give one cell."""
-    high = float(np.percentile(np.abs(values), 75, method="higher"))
-    likely = "V" if high < 100 else "mV" if high < 1e5 else "uV"
-    is_lithium = (np.abs(values * FACTORS[likely] - 3) <= 2).mean() > 0.1  # 1 to 5 V
-    is_wild = (
-        column.is_guess
-        and not column.scale
-        and (np.abs(values) * FACTORS[likely] > 6).mean() > 0.05
-    )
+    shares = {u: np.mean(np.abs(values * s - 3) <= 2) for u, s in SCALES["voltage"].items()}
+    likely = max(shares, key=lambda unit: shares[unit])  # which puts most rows at 1 to 5 V
+    is_lithium, is_free = shares[likely] > 0.1, column.is_guess and not column.scale
+    is_wild = is_free and np.mean(np.abs(values) * FACTORS[likely] > 6) > 0.05
     if is_wild or not (column.unit or is_lithium):
         cause = (
             f"{column.label} runs from {values.min():g} to {values.max():g}, which is no cell in"

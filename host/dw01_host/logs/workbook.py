@@ -87,7 +87,7 @@ def _likeliest_sheet(sheets: dict[str, Any], options: LogOptions, findings: Find
             table = find_table("".join(head).encode(errors="replace")[:BLOCK_BYTES], options)
             scores[title] = (table.roles_named, max(stated_rows, len(head)))
     best = max(scores, key=lambda title: scores[title])
-    if others := ", ".join(quoted(t) for t in scores if t != best and scores[t][0] >= 2):
+    if others := ", ".join([quoted(t) for t in scores if t != best and scores[t][0] >= 2][:9]):
         message = f"Read the sheet {quoted(best)} only; {others} could hold a log too."
         findings.doubt("sheet", message, "--sheet NAME (repeat it to join sheets)")
     return best
@@ -102,8 +102,8 @@ def _lines(sheet: Any) -> Iterator[str]:
             raise LogError(f"{quoted(sheet.title)} is over the limit of {MAX_ROWS:,} rows")
         if wide_rows > _SAMPLE_ROWS:
             raise LogError(f"{quoted(sheet.title)} is over the limit of {MAX_COLUMNS:,} columns")
-        if line := SEPARATOR.join(map(_cell_text, row[:MAX_COLUMNS])).rstrip(SEPARATOR):
-            gaps = max(gaps, line.count(SEPARATOR))
+        texts = ["" if value is None else _cell_text(value) for value in row[:MAX_COLUMNS]]
+        gaps = max(gaps, (line := SEPARATOR.join(texts).rstrip(SEPARATOR)).count(SEPARATOR))
         yield (line and line + SEPARATOR * (gaps - line.count(SEPARATOR))) + "\n"
 
 
@@ -114,4 +114,4 @@ def _cell_text(value: object) -> str:
         value -= dt.datetime(1899, 12, 31)
     if isinstance(value, dt.datetime) and value.time() == dt.time():
         value = value.date()
-    return "" if value is None else str(value)[:MAX_CELL_CHARACTERS].translate(_STRUCTURE)
+    return str(value)[:MAX_CELL_CHARACTERS].translate(_STRUCTURE)
