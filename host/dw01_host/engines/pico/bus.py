@@ -147,7 +147,7 @@ class Bus:
         self._mcu, self.now_ns = mcu, now_ns
         self.clock = SimulationClock()
         self.simulator, self.logger = self, mcu.logger
-        self.gpio, self.set_interrupt = mcu.gpio, mcu.core.set_interrupt
+        self.gpio, self.set_interrupt = mcu.gpio, mcu.set_interrupt
         # The chip's own methods, since the flash cache's would stall the core for DMA's reads.
         self.read_uint8 = partial(type(mcu).read_uint8, mcu)
         self.read_uint16 = partial(type(mcu).read_uint16, mcu)

@@ -153,7 +153,7 @@ class Emulator(RawRepl):
             if left_ns <= _ROUNDING_NS:
                 return False
             held_ns = self._held_until_ns - core.clock.nanos
-            core.stopped = False
+            core.stopped, core.on_exception = False, self.on_exception
             if held_ns > _ROUNDING_NS:
                 self._deadline.schedule(min(left_ns, held_ns))
                 core.idle()
@@ -326,7 +326,6 @@ class Emulator(RawRepl):
         self.mcu.watchdog.on_watchdog_trigger = self._on_watchdog
         self.mcu.watchdog.on_feed = self._on_feed
         core.flash_cache.modelled = self._flash_cache
-        core.on_exception = self._on_exception
         core.watch_flash(self._on_flash_write)
         chip.on_clocks = self._on_clocks
         self._on_clocks(chip.clocks)
@@ -382,10 +381,6 @@ class Emulator(RawRepl):
     def _on_feed(self) -> None:
         self.watchdog_feeds += 1
         self._ask_until()
-
-    def _on_exception(self, number: int, entered: bool) -> None:
-        if self.on_exception:
-            self.on_exception(number, entered)
 
     def _on_clocks(self, clocks: Clocks) -> None:
         if not self.clock_changes or clocks != self.clock_changes[-1].clocks:

@@ -5,7 +5,6 @@ from math import inf
 from operator import is_
 from typing import Any
 
-from rp2040py.cortex_m0_core import CortexM0Core
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.execute_batch import execute_batch
 from rp2040py.peripherals import ssi
@@ -34,39 +33,13 @@ class _Silent:
     debug = info = warning = error = _drop
 
 
-class _Processor(CortexM0Core):
-    """rp2040py's takes an interrupt that wakes it even while PRIMASK is set."""
-
-    owner: "Core"
-
-    def is_masked_interrupt_pending(self) -> bool:
-        return bool(self.pm and self.pending_interrupts & self.enabled_interrupts)
-
-    def check_for_interrupts(self) -> bool:
-        was_waiting, self.waiting = self.waiting, False
-        if super().check_for_interrupts():
-            return True
-        if self.is_masked_interrupt_pending():
-            self.owner.stopped = True  # the native loop would sleep on a WFI now
-            return was_waiting
-        self.waiting = was_waiting
-        return False
-
-    def exception_entry(self, exception_number: int) -> None:
-        super().exception_entry(exception_number)
-        self.owner.on_exception(exception_number, True)
-
-    def exception_return(self, exc_return: int) -> None:
-        self.owner.on_exception(self.ipsr, False)
-        super().exception_return(exc_return)
-
-
 class Core:
     """An RP2040 just out of reset, run without rp2040py's asyncio. It has one processor."""
 
+    # Either of these makes it slower.
     #: Told an exception's number, and whether its handler is entered or left.
-    on_exception: Callable[[int, bool], None] = staticmethod(lambda number, entered: None)
-    #: If set, told when the processor falls asleep and when it wakes. That is slower.
+    on_exception: Callable[[int, bool], None] | None = None
+    #: Told when the processor falls asleep and when it wakes.
     on_sleep: Callable[[bool], None] | None = None
 
     def __init__(self) -> None:
@@ -76,21 +49,20 @@ class Core:
         self._cycle_ns: float = CYCLE_NS
         self._counted_cycles = 0
         self._counted_ns = 0.0
+        self._exceptions = [0]  # those being handled, innermost last
         mcu: Any = self.rp2040
         mcu.simulator = self
         mcu.logger = _Silent()
         mcu.load_bootrom(BOOTROM_B1)
-        self._processor = processor = mcu.core = _Processor(mcu)
-        processor.owner = self
-        mcu.core.bl_taken = is_  # any quick function of two arguments
-        processor.sp, processor.pc = BOOTROM_B1[0], FLASH_START
+        self._processor = processor = mcu.core
+        processor.pc = FLASH_START
+        processor.bl_taken = is_  # any quick function of two arguments
+        mcu.set_interrupt = self._set_interrupt
         mcu.timer = mcu.peripherals[0x40054] = Timer(mcu)
         mcu.watchdog = mcu.peripherals[0x40058] = Watchdog(mcu)
         # The native code looks these up each time; bound in advance, that allocates nothing.
         for name in _BUS_METHODS:
             setattr(mcu, name, getattr(mcu, name))
-        for name in ("execute_instruction", "check_condition"):
-            setattr(processor, name, getattr(processor, name))
         self.flash_cache = mcu.xip_ctrl = mcu.peripherals[0x14000] = FlashCache(mcu, self._stall)
         divide = mcu.sio.update_hardware_divider
 
@@ -115,13 +87,13 @@ class Core:
 
     def run(self) -> None:
         """Execute, or sleep from alarm to alarm, until something sets `stopped`."""
+        if self.on_sleep and not self._processor.waiting:
+            self.on_sleep(False)
         if self._cycle_ns == inf:
             self.idle()
-        elif (
-            self._cycle_ns != CYCLE_NS
-            or self.on_sleep
-            or self._processor.is_masked_interrupt_pending()
-        ):
+        elif self.on_exception:
+            self._run_watching_exceptions(self.on_exception)
+        elif self._cycle_ns != CYCLE_NS or self.on_sleep or self._is_masked_interrupt_pending():
             self._run_at_any_rate()
         else:
             while not self.stopped:
@@ -151,8 +123,6 @@ class Core:
         processor, tick, cycle_ns = self._processor, self.clock.tick, self._cycle_ns
         execute = processor.execute_instruction
         is_native_rate = cycle_ns == CYCLE_NS and not self.on_sleep
-        if self.on_sleep and not processor.waiting:
-            self.on_sleep(False)
         while not self.stopped:
             if processor.waiting:
                 self._sleep()
@@ -161,9 +131,42 @@ class Core:
                 if is_native_rate and not processor.pm:
                     return
 
+    def _run_watching_exceptions(self, tell: Callable[[int, bool], None]) -> None:
+        processor, tick, cycle_ns = self._processor, self.clock.tick, self._cycle_ns
+        execute, active = processor.execute_instruction, self._exceptions
+        if (number := processor.ipsr) != active[-1]:
+            active[1:] = [number] if number else []
+        while not self.stopped:
+            if processor.waiting:
+                self._sleep()
+                continue
+            cycles = execute()
+            if processor.ipsr != number:
+                number = processor.ipsr
+                if number in active:
+                    tell(active.pop(), False)
+                else:
+                    active.append(number)
+                    tell(number, True)
+            tick(cycles * cycle_ns)
+
+    def _set_interrupt(self, irq: int, is_raised: bool) -> None:
+        """rp2040py takes an interrupt that wakes the processor even while PRIMASK is set."""
+        processor = self._processor
+        was_waiting, processor.waiting = processor.waiting, False
+        processor.set_interrupt(irq, is_raised)
+        if not (is_raised and processor.enabled_interrupts >> irq & 1):
+            processor.waiting = was_waiting
+        elif processor.pm:
+            self.stopped = True  # the native loop would sleep on a WFI now
+
+    def _is_masked_interrupt_pending(self) -> bool:
+        processor = self._processor
+        return bool(processor.pm and processor.pending_interrupts & processor.enabled_interrupts)
+
     def _sleep(self) -> None:
         processor, clock = self._processor, self.clock
-        if processor.is_masked_interrupt_pending():
+        if self._is_masked_interrupt_pending():
             processor.waiting = False
             return
         if on_sleep := self.on_sleep:

@@ -47,6 +47,13 @@ class Timer(timer.RPTimer):
 
     _micros = count_us
 
+    def read_uint32(self, offset: int) -> int:
+        if offset == timer.TIMERAWL:  # a busy wait does little but read these two
+            return self._ticks.cycles_at(self.clock.nanos) & _WORD
+        if offset == timer.TIMERAWH:
+            return self._ticks.cycles_at(self.clock.nanos) >> 32
+        return super().read_uint32(offset)
+
     def write_uint32(self, offset: int, value: int) -> None:
         super().write_uint32(offset, value)
         if offset in timer.ALARM_REGS:
