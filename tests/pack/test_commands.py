@@ -67,7 +67,7 @@ def test_the_demo_leaves_out_what_the_user_turned_off(call):
 def test_a_report_says_what_tripped_and_what_cures_it(call):
     status, out, _ = call("simulate inrush --plot a.png --vcd a.vcd")
     assert status == 0
-    assert re.search(r"trip +short_circuit +VM 1\.\d+ V, over 1\.000 V +5\d µs", out)
+    assert re.search(r"trip +short_circuit +VM over 1\.000 V \(1\.\d+ V at the pin\) +5\d µs", out)
     assert "--set short_delay_us=400" in out
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
     assert "short_circuit" in Path("a.vcd").read_text()

@@ -100,3 +100,34 @@ def test_the_shipped_bursts_trip_without_their_capacitor():
     story = load_scenario("reservoir")
     bare = simulate(replace(story, timeline=story.timeline[1:]))
     assert happened(bare).count("trip discharge_overcurrent") == 5
+
+
+def test_an_open_gate_is_explained_in_the_words_of_status(said):
+    result = run(load='{kind = "short", at = "0.1 s"}')
+    (reason,) = as_json(result)["end"]["why_open"]["discharge"]
+    assert reason.startswith("short_circuit; closes when the load is removed")
+    assert f"The discharge gate is open: {reason}." in said(result)
+    assert as_json(run())["end"]["why_open"] == {}
+
+
+def test_an_events_reason_is_what_the_firmware_read_and_not_what_the_pack_did():
+    load, wire = '{kind = "current", current = "0.5 A"}', '{wire = "vm", at = "0.1 s"}'
+    short, sensor = as_json(run(load=load, open_wire=wire))["events"]
+    assert short["vm_v"] == pytest.approx(0.025, abs=0.001)
+    assert short["read_vm_v"] >= 1.36
+    assert "0.025" not in short["why"]
+    assert sensor["why"].startswith("the VM sense line is open")
+    assert sensor["read_vm_v"] == pytest.approx(2.41, abs=0.01)
+
+
+@pytest.mark.parametrize(("on_time", "reading", "trips"), [
+    ("70 us", "mean", True), ("40 us", "mean", False), ("70 us", "strict", False)
+])  # fmt: skip
+def test_a_chopped_load_trips_by_its_mean(on_time, reading, trips):
+    load = f'{{kind = "current", current = "6 A", period = "100 us", on_time = "{on_time}"}}'
+    events = as_json(run("12 ms", changes={"current_reading": reading}, load=load))["events"]
+    assert bool(events) == trips
+    if trips:
+        assert events[0]["time_s"] == pytest.approx(0.007, abs=0.002)
+        assert events[0]["read_vm_v"] == pytest.approx(0.7 * 6 * 0.05, abs=0.015)
+        assert events[0]["delay_s"] is None

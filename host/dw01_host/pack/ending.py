@@ -23,7 +23,7 @@ class Ending:
 
 
 def ending_of(board: Board, pack: Pack) -> Ending:
-    why_open: dict[str, list[str]] = {}
+    why_open = {gate: reasons for gate, reasons in board.reasons().items() if reasons}
     return Ending(why_open, _notes(pack))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from dw01_host.engines import Event
 from dw01_host.terminal.report import duration, on_off, print_table, printable
+from dw01_host.trace import readings
 from dw01_host.trace.remedy import Advice
 
 from .quantities import amperes
@@ -136,19 +137,19 @@ def _print_events(run: Simulation, events: list[dict]) -> None:
                 more = f"{len(chatter.trips) - 1:,} more in --json"
                 rows.append(("...", "chatter", event.fault, more, "", "", ""))
         if event.fault not in repeating:
-            rows.append(_row(fields))
+            rows.append(_row(fields, readings(event)))
     hidden = len(rows) - _FIRST_ROWS - _LAST_ROWS
     if hidden > 1:
         rows[_FIRST_ROWS:-_LAST_ROWS] = [("...", "", "", "more in --json", "", "", "")]
     print_table([">time s", "action", "fault", "why", ">after", "CO", "DO"], rows)
 
 
-def _row(event: dict) -> tuple[str, ...]:
+def _row(event: dict, read: str) -> tuple[str, ...]:
     return (
         f"{event['time_s']:.6f}",
         event["action"],
         event["fault"],
-        event["why"] or f"cell {event['cell_v']:.3f} V, VM {event['vm_v']:z.3f} V",
+        event["why"] or read,
         "" if event["delay_s"] is None else duration(event["delay_s"]),
         on_off(event["charge_on"]),
         on_off(event["discharge_on"]),
@@ -172,7 +173,13 @@ def _sag(run: Simulation) -> dict[str, float] | None:
 
 def _cause(run: Simulation, event: Event) -> dict[str, Any]:
     text, delay_us = run.trace.cause(event) if event.action == "trip" else (None, None)
-    return {"why": text, "delay_s": None if delay_us is None else delay_us / 1e6}
+    return {
+        "why": text,
+        "delay_s": None if delay_us is None else delay_us / 1e6,
+        "read_cell_v": event.read_cell_v,
+        "read_vm_v": event.read_vm_v,
+        "cause_is_at_least": event.cause_is_at_least,
+    }
 
 
 def _tidy(value: float) -> float:

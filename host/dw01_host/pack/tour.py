@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from dw01 import schema
 from dw01_host.engines import Event
+from dw01_host.trace import readings
 
 from .cell import Cell, CellState
 from .devices import Charger, CurrentLoad, Device, Short
@@ -53,7 +54,7 @@ def visit(story: Story, choices: dict, engine: str) -> Visit:
 
 
 def _moment(run: Simulation, event: Event) -> dict[str, Any]:
-    why, delay_us = f"cell {event.cell_v:.3f} V, VM {event.vm_v:z.3f} V", None
+    why, delay_us = readings(event), None
     if event.action == "trip":
         why, delay_us = run.trace.cause(event)
     elif run.trace.temperature_c is not None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dw01.interface.explain import SENSOR_WORDS
 from dw01.interrupt.tuning import Tuning
 from dw01_host.engines import Board, Edge, Event, front_end
 
@@ -117,20 +118,33 @@ class Trace:
         return times[changed], values[changed]
 
     def cause(self, trip: Event) -> Cause:
+        """In what the firmware read, where the event tells that."""
         levels = levels_of(trip.fault)
         if not levels:
-            return Cause("a reading that cannot be trusted")
-        level = levels[0]
-        if level.signal != "temperature_c":
-            name, value = ("cell", trip.cell_v) if level.signal == "cell_v" else ("VM", trip.vm_v)
-            side = "over" if level.side == OVER else "under"
-            text = f"{name} {value:.3f} V, {side} {level.value(self.settings):.3f} V"
-            return Cause(text, self._time_past_level_us(trip, level))
+            words = SENSOR_WORDS.get(trip.sensor_cause, "a reading that cannot be trusted")
+            return Cause(words + (f" ({readings(trip)})" if trip.sensor_cause == "vm_line" else ""))
+        if levels[0].signal != "temperature_c":
+            return self._voltage_cause(trip, levels[0])
         highest, lowest = (self.settings[each.key] for each in levels)
         text = f"outside {lowest} to {highest} °C"
         if self.temperature_c is None:
             return Cause(text)
         return Cause(f"{self.temperature_c[self._index_before(trip.time_us)]:.0f} °C, {text}")
+
+    def _voltage_cause(self, trip: Event, level: Level) -> Cause:
+        level_v, delay_us = level.value(self.settings), self._time_past_level_us(trip, level)
+        past = f"{'over' if level.side == OVER else 'under'} {level_v:.3f} V"
+        cell_v, vm_v = _read_v(trip)
+        if level.signal == "cell_v":
+            return Cause(f"cell {cell_v:.3f} V, {past}", delay_us)
+        # Chopped current trips by its mean, and then its last pulse is not the delay.
+        if delay_us is not None and delay_us < 1e6 * level.delay_s(self.settings) / 2:
+            delay_us = None
+        if not trip.cause_is_at_least:
+            return Cause(f"VM {vm_v:.3f} V, {past}", delay_us)
+        # The guard only compares, so the firmware does not learn how far past it was.
+        is_borne_out = level.side * (trip.vm_v - level_v) > 0
+        return Cause(f"VM {past}" + is_borne_out * f" ({trip.vm_v:.3f} V at the pin)", delay_us)
 
     def _time_past_level_us(self, trip: Event, level: Level) -> int | None:
         signal, level_mv = level.signal, self.settings[level.key]
@@ -174,6 +188,17 @@ class Trace:
     @cached_property
     def _tuning(self) -> Tuning:
         return Tuning(self.settings)
+
+
+def readings(event: Event) -> str:
+    cell_v, vm_v = _read_v(event)
+    return f"cell {cell_v:z.3f} V, VM {vm_v:z.3f} V"
+
+
+def _read_v(event: Event) -> tuple[float, float]:
+    if event.read_cell_v is None or event.read_vm_v is None:
+        return event.cell_v, event.vm_v
+    return event.read_cell_v, event.read_vm_v
 
 
 def outline(time_us: NDArray, columns: Sequence[NDArray], buckets: int = 2000) -> NDArray:
