@@ -167,6 +167,23 @@ def test_current_trip_names_the_least_change_that_lets_it_pass(run):
     assert "passes with --set overcurrent_delay_ms=12" in run(text)
 
 
+@pytest.mark.parametrize(
+    ("cell_v", "vm_v", "warning"),
+    [
+        (5.4, 0, None),
+        (8.4, 0, "The cell reaches 8.4 V, past the 5.5 V"),
+        (-6, 0, "The cell reaches -6 V, past the 5.5 V"),
+        (4.2, -7.5, None),
+        (4.2, -15, "terminals reach 19.2 V (the cell less VM), past the 12 V"),
+        (3.7, 9, "terminals reach -5.3 V (the cell less VM), past the -5 V"),
+    ],
+)
+def test_voltage_that_the_board_does_not_survive(run, cell_v, vm_v, warning):
+    report = run(f"time_s,cell_v,vm_v\n0,3.7,0\n1,3.7,0\n1.001,{cell_v},{vm_v}\n", "--json")
+    found = [text for text in report["warnings"] if "survives" in text]
+    assert warning in found[0] if warning else not found
+
+
 def capture(vm_v, step_s):
     rows = "".join(f"{row},3.7,{volts},\n" for row, volts in enumerate(vm_v))
     return f"X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1.0e-04,{step_s:e}\n{rows}"

@@ -117,12 +117,13 @@ class Lines:
         return ~np.logical_or.reduceat(self._text > ord(" "), self.starts)
 
     def columns(
-        self, indices: Collection[int], as_text: Collection[int], decimal: str = "."
+        self, indices: Collection[int], as_text: Collection[int], decimal: str = ".", skip: int = 0
     ) -> dict[int, np.ndarray]:
         """One array for each column: floats if every cell is a number, or else text and NaN."""
-        width = max(indices) + 1
+        # A first line that is wide enough, and blanks for a header, which would make all text.
+        start = _SEPARATOR * (max(indices) + 1) + b"\n" * (skip + 1)
         frame = pd.read_csv(
-            io.BytesIO(_SEPARATOR * width + b"\n" + self.data),  # a first line that is wide enough
+            io.BytesIO(start + self.data[self.ends[skip - 1] + 1 if skip else 0 :]),
             sep=SEPARATOR,
             header=None,
             index_col=False,

@@ -42,8 +42,8 @@ class RecordParser:
 
     def parse(self, lines: Lines) -> np.ndarray:
         wanted, is_native = ~lines.blank(), self._layout.format == NATIVE
-        wanted[: max(self._table.lines_before_data + 1 - lines.first_line, 0)] = False
-        records, damaged, chosen = self._read_cells(lines)
+        wanted[: (above := max(self._table.lines_before_data + 1 - lines.first_line, 0))] = False
+        records, damaged, chosen = self._read_cells(lines, min(above, len(lines)))
         blanks = np.array([np.isnan(records[role]) for role in self._inputs])
         is_record = (~blanks.all(axis=0) & ~self._remarks.labelled(lines)) | is_native
         is_record &= wanted & np.isfinite(records["time"])
@@ -84,12 +84,13 @@ class RecordParser:
             findings.warnings.append(f"{start}, first at line {line}: {quoted(text)}.")
         return self._counts.total() - self._counts[_GAP]
 
-    def _read_cells(self, lines: Lines) -> tuple[np.ndarray, dict[str, Mask], Mask]:
+    def _read_cells(self, lines: Lines, above: int) -> tuple[np.ndarray, dict[str, Mask], Mask]:
         """A record for every line, the damaged cells by role, and the lines that --where keeps."""
         where, decimal = self._layout.where, self._layout.decimal
         as_text = [c.index for role, c in self._columns.items() if c.is_clock or role == "state"]
         as_text += [where[0]] if where else []
-        cells = lines.columns([c.index for c in self._columns.values()] + as_text, as_text, decimal)
+        indices = [column.index for column in self._columns.values()] + as_text
+        cells = lines.columns(indices, as_text, decimal, above)
         records, damaged = np.zeros(len(lines), self.dtype), {}
         for role, column in self._columns.items():
             found, quantity = cells[column.index], role.removeprefix("discharge_")

@@ -63,7 +63,8 @@ def find_table(block: bytes, options: LogOptions) -> Table:
     for dialect in DIALECTS:
         if dialect.is_blanks and any(table.roles_named and count for table, count, _ in found):
             break
-        if dialect.is_blanks or (ARROW if dialect.has_arrows else dialect.separator) in head:
+        marks = (dialect.separator, ARROW * dialect.has_arrows, b'"' * (not dialect.honours_quotes))
+        if dialect.is_blanks or all(mark in head for mark in marks[dialect.has_arrows :]):
             split = _Split(dialect, head, options)
             found += [(table, count, split) for table, count in split.tables()]
     if not found:

@@ -92,6 +92,7 @@ def play(
 
     board = _run(log, settings, engine, skip, show, watch)
     result = Replay(log, settings, corner, engine, board.events, board.edges, watch.limits())
+    result = replace(result, pack_range_v=watch.pack_range_v)
     if remedy_s:
         advice = remedy.advise(settings, board.events, try_settings, remedy_s)
         result = replace(result, remedies=advice)

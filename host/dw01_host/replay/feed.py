@@ -6,12 +6,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from dw01.interrupt.tuning import TICK_US
 from dw01_host.engines import Board, Pins
+from dw01_host.engines.bench import Bench
 from dw01_host.logs import Rows
 from dw01_host.logs.model import Floats, Ints
 
 _ROOM_C = Pins(0).temperature_c
 _ROWS_FED_PER_REPORT = 64
+_THERMISTOR_PERIOD_US = 2**15
 
 
 class Signals(NamedTuple):
@@ -41,6 +44,10 @@ class Signals(NamedTuple):
 class Feeder:
     def __init__(self, board: Board, skip: bool) -> None:
         self._board, self._skip = board, skip
+        reads_heat = board.settings["temperature"] == "on"
+        # A tick judges VM's mean since the tick before, and the thermistor's last reading.
+        self._memory_us = 2 * TICK_US + reads_heat * _THERMISTOR_PERIOD_US
+        self._bench = board.backend if isinstance(board.backend, Bench) and not reads_heat else None
 
     def feed(self, signals: Signals) -> Iterator[int]:
         """Play these rows, up to the time of the last. Now and then, yields how many are done."""
@@ -55,7 +62,7 @@ class Feeder:
             for at in range(bisect_right(change_rows, after), len(change_rows)):
                 if change_bands[at] not in harmless:
                     return change_rows[at]
-            return count
+            return count - 1  # the next rows may
 
         row = fed = 0
         board.run_until(time_us.item(0), skip=self._skip)
@@ -63,9 +70,10 @@ class Feeder:
             board.set_pins(signals.pins(row))
             row += 1
             board.run_until(time_us.item(row), skip=self._skip)
-            if self._skip and board.quiet:
-                # Resume one row early, so that the row that matters follows what it did in the log.
-                resume = next_that_matters(row - 1) - 1
+            if self._skip and (board.quiet or self._is_idle_since(time_us.item(row - 1))):
+                # Resume early, so that the row that matters follows what it did in the log.
+                resume_us = time_us.item(next_that_matters(row - 1)) - self._memory_us
+                resume = int(time_us.searchsorted(resume_us, "right")) - 1
                 if resume > row:
                     row = resume
                     board.run_until(time_us.item(row))
@@ -74,3 +82,14 @@ class Feeder:
                 yield row
         board.set_pins(signals.pins(row))
         yield count
+
+    def _is_idle_since(self, since_us: int) -> bool:
+        """Whether a tick since then left no delay running.
+
+        A board is quiet only once VM has stood still for a tick, which in a fast, noisy log it
+        never does. But only a temperature fault's rule looks at the mean without the sample.
+        """
+        bench = self._bench
+        if not bench or bench.chip.next_tick_us - TICK_US <= since_us:
+            return False
+        return bool(bench.protector.rules.quiet and bench.guard.is_idle())

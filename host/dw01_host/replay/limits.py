@@ -32,6 +32,7 @@ class LimitWatch:
             "vm_v": log.has("vm") or log.has("current"),
             "temperature_c": log.has("temperature") and settings["temperature"] == "on",
         }
+        self.pack_range_v = (np.inf, -np.inf) if log.has("vm") else None
         self._watches = [
             _Watch(each.fault, each.signal, each.side, each.value(settings), each.delay_s(settings))
             for each in LEVELS
@@ -40,6 +41,9 @@ class LimitWatch:
         ]
 
     def add(self, signals: Signals) -> None:
+        if self.pack_range_v:
+            pack_v, (low_v, high_v) = signals.cell_v - signals.vm_v, self.pack_range_v
+            self.pack_range_v = float(pack_v.min(initial=low_v)), float(pack_v.max(initial=high_v))
         for watch in self._watches:
             watch.add(signals)
 

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from dw01 import board, ratings
 from dw01_host.engines import Edge, Event
 from dw01_host.logs import Doubt, Log
 from dw01_host.logs.model import NOMINAL_CELL_V
@@ -31,6 +32,8 @@ class Replay:
     trace: Trace | None = None
     #: For each current fault that tripped, if they were asked for.
     remedies: list[Advice] | None = None
+    #: The least and greatest of the cell less VM, if the log has VM.
+    pack_range_v: tuple[float, float] | None = None
 
     @property
     def doubts(self) -> list[Doubt]:
@@ -51,7 +54,8 @@ class Replay:
             found.append("The log has no current or VM, so no current fault was judged.")
         if self.settings["temperature"] == "on" and not log.has("temperature"):
             found.append("The log has no temperature, so no temperature fault was judged.")
-        return found + self._voltage_warnings() + self._spacing_warnings()
+        found += self._voltage_warnings() + self._spacing_warnings()
+        return found + ratings.warnings(self.settings)
 
     def as_json(self) -> dict[str, Any]:
         log = self.log
@@ -91,12 +95,24 @@ class Replay:
         return f" As a load, its charge of {charge_a:.3g} A would be past the overcurrent level."
 
     def _voltage_warnings(self) -> list[str]:
-        found = []
-        low_v, high_v = self.log.ranges.get("cell_v", (NOMINAL_CELL_V, NOMINAL_CELL_V))
+        found, ranges = [], self.log.ranges
+        low_v, high_v = ranges.get("cell_v", (NOMINAL_CELL_V, NOMINAL_CELL_V))
+        if max(high_v, -low_v) > board.CELL_MAX_MV / 1000:
+            found.append(
+                f"The cell reaches {max(low_v, high_v, key=abs):.4g} V, past the "
+                f"{board.CELL_MAX_MV / 1000:g} V that the board survives."
+            )
+        limits_v = board.PACK_MIN_MV / 1000, board.PACK_MAX_MV / 1000
+        for pack_v, limit_v, side in zip(self.pack_range_v or (), limits_v, (-1, 1), strict=False):
+            if side * pack_v > side * limit_v:
+                found.append(
+                    f"The pack's terminals reach {pack_v:.4g} V (the cell less VM), past the "
+                    f"{limit_v:g} V that the board survives."
+                )
         if high_v > _HIGHEST_CELL_V or low_v < -0.5:
             found.append(
                 f"The voltage runs from {low_v:.4g} to {high_v:.4g} V, which is not one lithium "
-                "cell. If it is a supply's, --voltage-column none judges the current alone."
+                "cell. Check --voltage-column; with none, only the current is judged."
             )
         return found
 
