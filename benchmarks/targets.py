@@ -38,7 +38,7 @@ TARGETS = {
     "level_percent": Target("tick, noise or ripple at a level", "63 to 80%", 8, "%"),
     "chatter_percent": Target("tick, a short 250 times a second", "99%", 15, "%"),
     "displaced_percent": Target("tick, a program displaces the cache", "18%", 20, "%"),
-    "cold_percent": Target("tick, cache emptied before each", "30%", 20, "%"),
+    "cold_percent": Target("tick, cache emptied before each", "35%", 20, "%"),
     "longest_tick_us": Target("longest tick of these", "1080 µs", 400, " µs"),
     "guarded_ms": Target("reset to guarded", "296 ms", 200, " ms"),
     "free_heap_kb": Target("free heap", "156 KB", 175, " KB", True),
