@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -182,6 +183,13 @@ def test_voltage_that_the_board_does_not_survive(run, cell_v, vm_v, warning):
     report = run(f"time_s,cell_v,vm_v\n0,3.7,0\n1,3.7,0\n1.001,{cell_v},{vm_v}\n", "--json")
     found = [text for text in report["warnings"] if "survives" in text]
     assert warning in found[0] if warning else not found
+
+
+def test_inrush_in_the_manual(run):
+    manual = (Path(__file__).resolve().parents[1] / "docs/replay.md").read_text(encoding="utf-8")
+    text, session = re.findall(r"```(?:csv|console)\n(.*?)```", manual, re.S)
+    command, *shown = session.splitlines()
+    assert set(shown) <= set(run(text, *command.split()[4:]).splitlines())
 
 
 def capture(vm_v, step_s):

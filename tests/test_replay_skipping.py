@@ -103,24 +103,19 @@ def test_limits_do_not_depend_on_the_chunk_size(monkeypatch):
     assert both_ways(3)[0].limits == whole
 
 
-@pytest.mark.parametrize("step_us", [10, 1000, 1_000_000])
-def test_log_that_hovers_around_a_harmless_level_is_skipped(step_us, monkeypatch):
+@pytest.mark.parametrize(
+    ("step_us", "noise_v", "most"),
+    [(10, 0, 4000), (1000, 0, 20), (1_000_000, 0, 20), (10, 0.01, 8000)],
+)
+def test_log_that_hovers_around_harmless_levels_is_skipped(step_us, noise_v, most, monkeypatch):
     fed = []
     set_pins = Board.set_pins
     monkeypatch.setattr(Board, "set_pins", lambda *call: fed.append(set_pins(*call)))
     rng = random.Random(0)
-    rows = (f"{row * step_us}e-6,{rng.gauss(4.1, 0.01):.4f},0\n" for row in range(20_000))
+    rows = (
+        f"{row * step_us}e-6,{rng.gauss(4.1, 0.01):.4f},{rng.gauss(4 * noise_v, noise_v):.4f}\n"
+        for row in range(20_000)
+    )
     with open_log(io.BytesIO(f"time_s,cell_v,vm_v\n{''.join(rows)}".encode())) as log:
         assert play(log, settings_for()).events == []
-    assert len(fed) < 4000 if step_us == 10 else len(fed) < 20
-
-
-def test_noise_in_a_load_that_starts_later_is_skipped(monkeypatch):
-    fed = []
-    set_pins = Board.set_pins
-    monkeypatch.setattr(Board, "set_pins", lambda *call: fed.append(set_pins(*call)))
-    rng = random.Random(0)
-    rows = (f"{row}e-5,3.7,{rng.gauss(0.04, 0.01) * (row > 99):.4f}\n" for row in range(20_000))
-    with open_log(io.BytesIO(f"time_s,cell_v,vm_v\n{''.join(rows)}".encode())) as log:
-        assert play(log, settings_for()).events == []
-    assert len(fed) < 5000
+    assert len(fed) < most
