@@ -24,7 +24,10 @@ _A_FOLDER = (0x4000,) + _A_FILE[1:]
 _ENOENT = const(2)
 _FOLDERS = ("interface", "interrupt", "program", "rp2040", "service", "storage")
 # The protector runs without these, so their heap goes back to the user.
-_PASSING = "calibration checks console control explain frames parts presets remote schema server"
+_PASSING = (
+    "calibration checks claims console control explain frames parts presets ratings remote "
+    "schema server"
+)
 
 
 class Loader:

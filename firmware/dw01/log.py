@@ -17,8 +17,12 @@ const = int  # MicroPython's compiler folds const() away; CPython calls it
 FORMAT = 1
 CAPACITY = 210  # the whole file then fits two flash blocks
 
-ACTIONS = ("trip", "release", "reset", "supply_cut", "stop", "start", "settings", "calibration")
+ACTIONS = (
+    "trip", "release", "reset", "supply_cut", "stop", "start", "settings", "calibration",
+    "standby", "off", "bootloader",
+)  # fmt: skip
 TRIP, RELEASE, RESET, SUPPLY_CUT, STOP, START, SETTINGS, CALIBRATION = range(8)
+STANDBY, OFF, BOOTLOADER = range(8, 11)
 RESET_CAUSES = ("power_on", "requested", "watchdog", "tick_error", "tick_stalled")
 SENSOR_CAUSES = (
     None,
@@ -30,6 +34,9 @@ SENSOR_CAUSES = (
     "guard_overwritten",
 )
 NO_READING = -32768
+# Beside DO and CO in `gates`. Without the second, VM is a reading from after the gate opened.
+_CAUSE_IS_AT_LEAST = const(4)
+VM_IS_THE_CAUSE = const(8)
 
 # action, fault, cause, gates, boot, uptime_us, cell_mv, vm_mv, temperature_dc, repeats
 _ENTRY = "<4BIQ3hI"
@@ -159,7 +166,7 @@ def decode(data: bytes) -> Log:
 def _as_dict(entries: "bytes | bytearray", at: int) -> dict:
     fields = struct.unpack_from(_ENTRY, entries, at)
     action, fault, cause, gates, boot, uptime_us, cell_mv, vm_mv, temperature_dc, repeats = fields
-    return {
+    event = {
         "boot": boot,
         "uptime_us": uptime_us,
         "action": _name(ACTIONS, action),
@@ -172,6 +179,10 @@ def _as_dict(entries: "bytes | bytearray", at: int) -> dict:
         "charge_on": bool(gates & 2),
         "repeats": repeats,
     }
+    if gates & VM_IS_THE_CAUSE:
+        event["cause_vm_mv"] = vm_mv
+        event["cause_is_at_least"] = bool(gates & _CAUSE_IS_AT_LEAST)
+    return event
 
 
 def _name(names: tuple, code: int) -> "str | None":

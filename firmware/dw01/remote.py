@@ -112,7 +112,7 @@ def settings() -> dict:
         "settings": in_force,
         "calibration": {channel: list(line) for channel, line in runtime.calibration.items()},
         "problem": runtime.settings_problem,
-        "warnings": explain.supply_limits(in_force) if in_force else [],
+        "warnings": _setting_warnings(in_force) if in_force else [],
     }
 
 
@@ -183,7 +183,7 @@ def stop() -> dict:
 
 def start() -> dict:
     _protector()
-    if control.is_stopped_by_user():
+    if runtime.holds:
         _note(log.START, control.set_stopped, False)
     return status()
 
@@ -265,6 +265,8 @@ def _why_stopped() -> str:
         return f"{runtime.firmware_problem}; closes once the firmware is flashed again"
     if runtime.settings_problem:
         return f"{runtime.settings_problem}; closes after {explain.MEND_SETTINGS}"
+    if runtime.holds and not control.is_stopped_by_user():
+        return "switched off or in standby; closes once the board is woken, or after dw01.start()"
     return "stopped; closes after dw01.start()"
 
 
@@ -299,8 +301,12 @@ def _margins(cell_mv: "int | None", vm_mv: "int | None", temperature_dc: "int | 
     ]
 
 
+def _setting_warnings(in_force: dict) -> "list[str]":
+    return explain.supply_limits(in_force) + control.setting_warnings(in_force)
+
+
 def _warnings() -> "list[str]":
-    warnings, journal = settings()["warnings"], runtime.journal
+    warnings, journal = settings()["warnings"] + runtime.warnings, runtime.journal
     if journal and journal.problem:
         warnings.append(f"the log cannot be stored: {journal.problem}")
     if journal and journal.unreadable:

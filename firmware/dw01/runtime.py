@@ -9,7 +9,7 @@ import sys
 from .interrupt.tick import DEAD_MAN_FIRED, STATE_BITS, TICK_RAISED, Protector
 from .interrupt.tuning import Tuning
 from .rules import OVERDISCHARGE, STOPPED
-from .state import USER_STOPPED, state
+from .state import REMEMBERED_HOLDS, USER_STOPPED, state
 from .storage import store
 
 TYPE_CHECKING = False
@@ -49,10 +49,14 @@ def boot(hardware: "tuple | None" = None, stored_in: str = "/") -> None:
     faults = remembered & STATE_BITS
     if cause and store.exists(folder + store.LATCH_FILE):
         faults |= OVERDISCHARGE
-    stopped = bool(state.settings_problem or remembered & USER_STOPPED)
+    state.holds = remembered & REMEMBERED_HOLDS
+    lost_power = cause == "power_on" and chip.lost_power()
+    if cause and not lost_power and store.exists(folder + store.STOP_FILE):
+        state.holds |= USER_STOPPED  # the RUN pin clears what the chip remembers
+    stopped = bool(state.settings_problem or state.holds)
 
     protector = Protector(chip, sampler, guard, Tuning(settings, state.calibration))
-    protector.memo = remembered & USER_STOPPED
+    protector.memo = state.holds
     protector.start(faults | STOPPED if stopped else faults, resume=not (cause or stopped))
     state.protector = protector
     try:
@@ -61,8 +65,8 @@ def boot(hardware: "tuple | None" = None, stored_in: str = "/") -> None:
         control.start_housekeeping(cause, unstored)
     except Exception as error:
         # With no supply cut the board would empty the cell, so don't let it pass for sound.
-        state.firmware_problem, stopped = f"a firmware file is broken ({error!r})", True
-    protector.set_stopped(stopped)
+        state.firmware_problem = f"a firmware file is broken ({error!r})"
+    state.hold()
 
 
 def housekeep() -> None:
@@ -84,7 +88,8 @@ def _reset_cause(remembered: int) -> "str | None":
         return "tick_error"
     if not remembered & DEAD_MAN_FIRED:
         if guard.is_running():
-            return None
+            # Without the faults that opened its gates, a guard cannot be taken over.
+            return None if chip.remembers() else "requested"
         if not guard.poll() & _GUARD_DEAD_MAN_FLAG:
             return ("power_on", "watchdog", "requested", "requested")[chip.watchdog_reason()]
     return "tick_stalled"

@@ -15,7 +15,7 @@ import dw01
 from dw01 import log, remote, runtime
 from dw01.schema import SettingsError
 from dw01.service import sharing
-from dw01.storage import store
+from dw01.storage import journal, store
 
 BLOCK_BYTES = 4096
 
@@ -182,6 +182,23 @@ def a_full_heap_does_not_keep_a_trip_from_the_flash():
     assert stored_log().events(1)[0]["fault"] == "overcharge"
 
 
+def a_locked_heap_keeps_neither_the_log_nor_the_cut_waiting_and_stays_locked():
+    def housekeep_with_a_locked_heap():
+        micropython.heap_lock()
+        micropython.heap_lock()
+        runtime.housekeep()
+        locks = micropython.heap_unlock()
+        micropython.heap_unlock()
+        assert locks == 1
+
+    _, rig = power_up()
+    rig.housekeep = housekeep_with_a_locked_heap
+    rig.hold(100, cell_v=2.3)
+    rig.hold(11_000, vm_v=2.3)
+    assert rig.is_cut
+    assert [event["action"] for event in stored_log().events(2)] == ["trip", "supply_cut"]
+
+
 def the_supply_is_cut_with_no_heap_at_all():
     def housekeep_without_heap():
         micropython.heap_lock()
@@ -191,6 +208,7 @@ def the_supply_is_cut_with_no_heap_at_all():
             micropython.heap_unlock()
 
     _, rig = power_up()
+    journal._unlock_heap = lambda: 0
     rig.housekeep = housekeep_without_heap
     rig.hold(100, cell_v=2.3)
     rig.hold(31_000, vm_v=2.3)

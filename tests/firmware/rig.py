@@ -15,12 +15,13 @@ ROOM_TEMPERATURE_COUNTS = 2065
 
 
 class Rig:
-    def __init__(self, folder, choices=None, cell_v=3.7, vm_v=0.0):
+    def __init__(self, folder, choices=None, cell_v=3.7, vm_v=0.0, revision=2):
         """Power up. With `choices`, flash them first."""
         self.folder = str(folder) + "/"
         if choices is not None:
             files.replace(self.folder + store.SETTINGS_FILE, (store.encode(choices, {}),))
         self.cell_v, self.vm_v, self.thermistor = cell_v, vm_v, ROOM_TEMPERATURE_COUNTS
+        self.revision = revision
         self.housekeep = runtime.housekeep
         self.power_cycle()
 
@@ -34,6 +35,12 @@ class Rig:
         self._new_chip()
         self.chip.scratch, self.chip.unstored = old.scratch, old.unstored
         self.chip.reset_reason = reason
+        self._boot()
+
+    def pull_run(self):
+        """The reset button: it clears the scratch registers, as a loss of power does."""
+        self._new_chip()
+        self.chip.had_run = True
         self._boot()
 
     def soft_reset(self, takes_ms=150):
@@ -82,6 +89,18 @@ class Rig:
     def is_cut(self):
         return bool(self.chip.levels[board.POWER_OFF_PIN])
 
+    def record_pin(self, pin):
+        """A list that takes each level given to `pin`, however briefly."""
+        levels, set_pin = [], self.chip.set_pin
+
+        def record(number, level):
+            if number == pin:
+                levels.append(int(level))
+            set_pin(number, level)
+
+        self.chip.set_pin = record
+        return levels
+
     def story(self):
         return [
             (event["action"], event["fault"] or event["cause"])
@@ -91,6 +110,7 @@ class Rig:
     def _new_chip(self):
         self.bench = Bench()
         self.chip, self.sampler, self.guard = self.bench.chip, self.bench.sampler, self.bench.guard
+        self.chip.revision = self.revision
         self.edges = []
         self.pins()
 

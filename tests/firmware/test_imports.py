@@ -29,7 +29,7 @@ LAYERS = {
         "image logs",
         "engines",
         "trace terminal conform",
-        "pack pictures replay",
+        "pack pictures replay image.choice",
         "*",
         "commands",
         "cli __main__",
@@ -90,9 +90,9 @@ def import_graph(package):
 
 
 def layer(module):
-    package, part, *_ = module.split(".")
-    rows = LAYERS[package]
-    return next((at for at, row in enumerate(rows) if part in row.split()), rows.index("*"))
+    package, *path = module.split(".")
+    rows = {name: at for at, row in enumerate(LAYERS[package]) for name in row.split()}
+    return rows.get(".".join(path), rows.get(path[0], rows["*"]))
 
 
 @pytest.mark.parametrize("package", [dw01, dw01_host], ids=lambda package: package.__name__)

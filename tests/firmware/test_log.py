@@ -1,6 +1,7 @@
 import pytest
-from firmware.rig import CO, DO
+from firmware.rig import CO, DO, Rig
 
+import dw01
 from dw01 import remote, runtime
 from dw01.interrupt.tuning import TICK_US
 from dw01.schema import SettingsError
@@ -44,7 +45,7 @@ def test_a_trip_is_in_flash_within_half_a_second_with_its_readings(rig):
 
 def test_the_samples_before_the_latest_trip_outlast_power_loss(rig):
     rig.short()
-    for step in range(300):
+    for step in range(350):
         rig.hold(TICK_US / 1000, cell_v=4.0 + step / 500)
     rig.hold(1000)
     rig.power_cycle()
@@ -197,3 +198,25 @@ def test_housekeeping_loses_no_event_to_an_exception(rig, monkeypatch, error):
     rig.hold(500)
     rig.power_cycle()
     assert rig.story()[1:3] == [("trip", "short_circuit"), ("release", "short_circuit")]
+
+
+@pytest.mark.parametrize(
+    ("vm_v", "then_v", "cause_mv", "at_least", "words"),
+    [
+        (0.25, 3.66, 250, False, "discharge_overcurrent by 5.0 A"),
+        (2.0, 3.66, 1350, True, "short_circuit by at least 27.0 A"),
+        (-1.0, -1.3, -1000, False, "charge_overcurrent by 20.0 A"),
+    ],
+)
+def test_a_current_trip_gives_its_cause(tmp_path, capsys, vm_v, then_v, cause_mv, at_least, words):
+    rig = Rig(tmp_path, {"short_mv": 1350})
+    rig.hold(10)
+    rig.pins(vm_v=vm_v)
+    rig.bench.run_until(rig.chip.time_us + 1_000_000, stop_at_edge=True)
+    rig.hold(500, vm_v=then_v)  # where the open gate leaves VM
+    rig.power_cycle()
+    trip = remote.events()["events"][1]
+    assert trip["cause_vm_mv"] == pytest.approx(cause_mv, abs=2)
+    assert trip["cause_is_at_least"] == at_least
+    dw01.events()
+    assert words in capsys.readouterr().out

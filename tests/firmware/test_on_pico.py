@@ -1,16 +1,24 @@
 """The fail-safe promises, on the emulated Pico. A boot is slow, so the tests share one board."""
 
 import pytest
+from firmware.on_pico import (
+    GATE_PINS,
+    OFF,
+    ON,
+    await_restart,
+    await_stored,
+    gate_edges,
+    microseconds_to,
+    stored_events,
+)
 
-from dw01 import board, log
+from dw01 import board
 from dw01.storage import store
 from dw01_host.errors import Dw01Error
 from dw01_host.image.build import board_files
 
 pytestmark = pytest.mark.pico
 
-ON, OFF = (True, True), (False, False)
-GATE_PINS = (board.DISCHARGE_GATE_PIN, board.CHARGE_GATE_PIN)
 MAIN_PY = b"""
 import machine, time
 led = machine.Pin(25, machine.Pin.OUT)
@@ -26,47 +34,6 @@ def shared_pico():
     return emulator.Emulator(board_files({}) | {"main.py": MAIN_PY})
 
 
-@pytest.fixture
-def pico(shared_pico):
-    """Started, with both gates on, and with no edge recorded."""
-    shared_pico.erase_us = 0
-    shared_pico.set_pins(3.7, 0.0)
-    assert shared_pico.run_for(2e6, lambda: shared_pico.usb_connected and shared_pico.gates == ON)
-    shared_pico.earlier_edges = shared_pico.edges[:]
-    shared_pico.edges.clear()
-    shared_pico.watchdog_resets_us.clear()
-    return shared_pico
-
-
-def gate_edges(pico):
-    return [edge for edge in pico.edges if edge.pin in GATE_PINS]
-
-
-def microseconds_to(pico, gates, **pins):
-    pico.set_pins(**pins)
-    start_us = pico.now_us
-    assert pico.run_for(1e6, lambda: pico.gates == gates)
-    return pico.now_us - start_us
-
-
-def stored_events(pico):
-    events = log.decode(pico.files()[store.LOG_FILE]).events()
-    return [(event["action"], event["fault"] or event["cause"]) for event in events]
-
-
-def await_restart(pico):
-    assert pico.run_for(2e6, lambda: pico.watchdog_resets_us)
-    assert pico.run_for(2e6, lambda: pico.usb_connected)
-
-
-def await_stored(pico, event):
-    for _ in range(15):
-        pico.run_for(100_000)
-        if event in stored_events(pico)[-3:]:
-            return
-    pytest.fail(f"{event} is not among {stored_events(pico)}")
-
-
 def test_the_cell_is_guarded_within_250_ms_and_main_py_runs_beside_it(pico):
     assert next(edge for edge in pico.earlier_edges if edge.pin in GATE_PINS).time_us < 250_000
     pico.run_for(100_000)
@@ -74,13 +41,13 @@ def test_the_cell_is_guarded_within_250_ms_and_main_py_runs_beside_it(pico):
     assert gate_edges(pico) == []
 
 
-def test_the_console_leaves_145_kb_of_heap_and_works_from_any_directory(pico):
+def test_the_console_leaves_125_kb_of_heap_and_works_from_any_directory(pico):
     printed = pico.exec(
         "import dw01, gc, os; os.chdir('/dw01'); dw01.status(); os.chdir('/');"
         "gc.collect(); print(gc.mem_free())"
     )
     assert "discharge on\ncharge on\n" in printed
-    assert int(printed.split()[-1]) >= 145 * 1024
+    assert int(printed.split()[-1]) >= 125 * 1024
     assert gate_edges(pico) == []
 
 

@@ -8,7 +8,7 @@ from dw01 import board, remote, runtime
 from dw01.service import control
 from dw01_host.image.build import firmware_files
 
-RESETS = [Rig.soft_reset, Rig.hard_reset, Rig.power_cycle]
+RESETS = [Rig.soft_reset, Rig.hard_reset, Rig.pull_run, Rig.power_cycle]
 
 
 def test_a_soft_reset_moves_no_gate_and_is_no_new_boot(rig):
@@ -59,7 +59,7 @@ def test_a_restart_never_pulses_a_gate_onto_a_cell_out_of_range(tmp_path, reset,
     assert rig.gates == (DO | CO) & ~gate
 
 
-@pytest.mark.parametrize("reset", [Rig.soft_reset, Rig.hard_reset])
+@pytest.mark.parametrize("reset", [Rig.soft_reset, Rig.hard_reset, Rig.pull_run])
 def test_stop_opens_both_gates_at_once_and_outlasts_a_reset(rig, reset):
     control.sleep_ms = lambda _: None  # no tick between the stop and the reset
     dw01.stop()
@@ -71,6 +71,27 @@ def test_stop_opens_both_gates_at_once_and_outlasts_a_reset(rig, reset):
     dw01.start()
     reset(rig)
     assert rig.gates == DO | CO
+
+
+def test_a_loss_of_power_ends_a_stop_for_good(rig):
+    dw01.stop()
+    rig.power_cycle()
+    assert rig.gates == DO | CO
+    rig.pull_run()
+    assert rig.gates == DO | CO
+
+
+def test_a_soft_reset_with_spoilt_scratch_registers_closes_no_gate_on_a_fault(rig):
+    rig.hold(200, cell_v=4.4)
+    dw01.stop()
+    rig.chip.scratch_is_sound = False
+    rig.edges.clear()
+    rig.soft_reset()
+    dw01.start()
+    rig.hold(500)
+    assert not any(outputs & CO for _, outputs in rig.edges)
+    assert rig.gates == DO
+    assert rig.story()[-3:-1] == [("reset", "requested"), ("start", None)]
 
 
 def test_start_forces_no_gate_against_a_fault(rig):

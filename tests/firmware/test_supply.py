@@ -2,6 +2,8 @@ import pytest
 from firmware.rig import CO, DO, POWER_OFF, PULL_UP, Rig
 
 from dw01 import board, log, remote, runtime
+from dw01.service.backstop import Backstop
+from dw01.state import state
 
 
 def run_flat(rig, milliseconds, cell_v=2.3):
@@ -95,6 +97,94 @@ def test_a_board_woken_by_a_charger_is_still_overdischarged(tmp_path):
     assert (rig.gates, rig.is_cut) == (CO, False)
     rig.hold(10, cell_v=2.55)
     assert rig.gates == DO | CO
+
+
+def test_a_cell_too_weak_to_last_the_wait_is_cut_at_once(rig):
+    run_flat(rig, 600, cell_v=2.26)
+    assert rig.is_cut
+
+
+@pytest.mark.parametrize("reset", [Rig.soft_reset, Rig.hard_reset])
+def test_a_program_that_keeps_resetting_does_not_keep_the_board_awake(rig, reset):
+    run_flat(rig, 1000)
+    reset(rig)
+    rig.hold(400)
+    assert rig.is_cut
+
+
+def test_the_pull_up_is_on_at_the_cut_even_under_a_load_fault(rig):
+    rig.hold(30, cell_v=2.3)
+    rig.hold(11_000, vm_v=2.3)
+    assert set(remote.status()["faults"]) == {"overdischarge", "short_circuit"}
+    assert rig.edges[-1][1] == CO | PULL_UP | POWER_OFF
+    rig.hold(1000, cell_v=3.2, vm_v=0.0)
+    assert rig.edges[-1][1] == DO | CO
+
+
+def test_the_edge_is_repeated_since_the_board_may_have_ignored_it(rig):
+    run_flat(rig, 11_000)
+    levels = rig.record_pin(board.POWER_OFF_PIN)
+    rig.hold(4500)
+    assert levels == [0, 1] * 3
+
+
+@pytest.mark.parametrize(
+    ("answer", "least_ms", "most_ms"),
+    [
+        (lambda: True, 0, 0),
+        (lambda: None, 0, 0),
+        (lambda: 1 // 0, 0, 0),
+        (lambda: False, 1800, 2000),
+    ],
+)
+def test_the_program_has_a_bounded_moment_after_the_log_is_stored(rig, answer, least_ms, most_ms):
+    asked = []
+
+    def before_cut(reason):
+        asked.append((reason, rig.chip.time_us, runtime.journal.pending, rig.is_cut))
+        return answer()
+
+    state.before_cut = before_cut
+    run_flat(rig, 14_000)
+    cut_us = next(time_us for time_us, outputs in rig.edges if outputs & POWER_OFF)
+    assert {(reason, *rest) for reason, _, *rest in asked} == {("overdischarge", False, False)}
+    assert 1000 * least_ms <= cut_us - asked[0][1] <= 1000 * most_ms
+
+
+def starve(rig, seconds):
+    """The backstop's timer runs, and housekeeping does not. Returns the pin in each second."""
+    backstop, levels = Backstop(state.housekeeper), []
+    backstop.watch(None)
+    for _ in range(seconds):
+        rig.run_us(1_000_000, housekeeping=False)
+        backstop.watch(None)
+        levels.append(rig.is_cut)
+    return levels
+
+
+def test_the_backstop_cuts_an_overdischarge_that_housekeeping_never_sees(rig):
+    assert not any(starve(rig, 40))
+    rig.pins(cell_v=2.3)
+    assert starve(rig, 32) == [False] * 29 + [True, False, True]
+    assert rig.chip.levels[board.WAKE_ON_RECOVERY_PIN]
+    rig.hold(200, cell_v=3.7)
+    assert not rig.is_cut
+
+
+def test_the_backstop_cuts_when_the_programs_moment_never_ends(rig):
+    state.before_cut = lambda _: False
+    run_flat(rig, 10_500)
+    assert starve(rig, 3) == [False, False, True]
+
+
+def test_the_backstop_leaves_a_working_housekeeping_alone(rig):
+    backstop = Backstop(state.housekeeper)
+    run_flat(rig, 100)
+    rig.pins(vm_v=-0.6)
+    for _ in range(40):
+        rig.hold(1000)
+        backstop.watch(None)
+    assert not any(outputs & POWER_OFF for _, outputs in rig.edges)
 
 
 def test_no_other_fault_cuts_the_supply(rig):

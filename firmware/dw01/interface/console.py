@@ -201,7 +201,16 @@ def _event(event: dict) -> str:
     if event["repeats"]:
         what += f" x{event['repeats'] + 1}"
     when = f"boot {event['boot']} {_clock(event['uptime_us'])}"
+    if "cause_vm_mv" in event:
+        what += f" by {_current(event)}"
     return f"{when}  {what}: {_readings(event)}, {_gates(event)}"
+
+
+def _current(event: dict) -> str:
+    """The log keeps VM, so the current is by today's FETs."""
+    fet_mohm = state.protector.tuning.settings["fet_mohm"]
+    least = "at least " if event["cause_is_at_least"] else ""
+    return f"{least}{abs(event['cause_vm_mv']) / fet_mohm:.1f} A (at {fet_mohm} mohm)"
 
 
 def _margin(margin: dict) -> str:

@@ -4,15 +4,16 @@ import sys
 import time
 
 from ..interrupt.tuning import Tuning
-from ..rules import FAULTS, STOPPED
+from ..rules import FAULTS
 from ..schema import NUMBERS, SettingsError, resolve
-from ..state import USER_STOPPED, state
+from ..state import SWITCHED_OFF, USER_STOPPED, state
 from ..storage import files, store
 from ..storage.journal import Journal
 from .housekeeping import Housekeeper
 from .supply import Supply
 
 _LONGEST_DELAY_MS = NUMBERS["overcharge_delay_ms"][1]
+_NO_WAKE_ON_LOAD = "this is a revision 1 board, which only a charger wakes, and no load"
 
 
 def sleep_ms(milliseconds: int) -> None:
@@ -22,12 +23,17 @@ def sleep_ms(milliseconds: int) -> None:
 
 def start_housekeeping(reset_cause: "str | None", unstored: int) -> None:
     protector, chip = state.protector, state.chip
-    state.journal = journal = Journal(protector, chip, state.folder)
-    journal.begin(reset_cause, unstored)
-    state.housekeeper = Housekeeper(protector, chip, journal, Supply(protector, chip, journal))
     if sys.platform == "rp2":
         from . import sharing
 
+        sharing.take_the_chip()
+    state.board_revision = chip.board_revision()
+    state.journal = journal = Journal(protector, chip, state.folder)
+    journal.begin(reset_cause, unstored)
+    _store_stop()
+    supply = Supply(protector, chip, journal, restarted=reset_cause != "power_on")
+    state.housekeeper = Housekeeper(protector, chip, journal, supply)
+    if sys.platform == "rp2":
         sharing.move_in(state.housekeeper)
         if not reset_cause:
             _finish_running_delays()
@@ -43,27 +49,57 @@ def _finish_running_delays() -> None:
 
 
 def is_stopped_by_user() -> bool:
-    return bool(state.protector.memo & USER_STOPPED)
+    return bool(state.holds & USER_STOPPED)
 
 
 def set_stopped(by_user: bool) -> None:
-    """Open both gates at once, or let the rules close them if nothing else holds them open."""
-    protector, chip = state.protector, state.chip
-    stopped = bool(by_user or state.settings_problem or state.firmware_problem)
+    """Open both gates at once; or end a stop, `off` and standby, and leave them to the rules."""
+    if by_user:
+        state.hold(USER_STOPPED)
+    else:
+        state.hold(drop=state.holds)
+    _store_stop()
 
-    def between_ticks() -> None:
-        protector.memo = USER_STOPPED if by_user else 0
-        chip.remember(chip.recall() & ~USER_STOPPED | protector.memo)
-        protector.set_stopped(stopped)
-        if stopped and not protector.rules.faults & STOPPED:
-            protector.tick()
 
-    chip.without_interrupts(between_ticks)
+def _store_stop() -> None:
+    try:
+        files.set_marker(state.folder + store.STOP_FILE, is_stopped_by_user())
+    except OSError as error:
+        if state.journal:
+            state.journal.problem = files.describe(error)
+
+
+def off() -> None:
+    """Open both gates at once. Housekeeping then logs it and cuts the supply."""
+    if not state.housekeeper:
+        raise SettingsError(f"the supply cannot be cut: {state.firmware_problem}")
+    state.hold(SWITCHED_OFF)
+
+
+def off_warning() -> str:
+    """What will wake this board from `off`."""
+    if state.board_revision == 1:
+        return _NO_WAKE_ON_LOAD
+    return "a charger wakes it; so does a load, unless something is on the pack's terminals now"
+
+
+def setting_warnings(settings: dict) -> "list[str]":
+    """Where this board cannot do, or cannot safely do, what these settings ask."""
+    from .. import ratings
+
+    warnings = ratings.warnings(settings)
+    if settings["standby"] == "on" and state.board_revision == 1:
+        warnings.append(f"standby=on is ignored, since {_NO_WAKE_ON_LOAD}")
+    elif settings["standby"] == "on" and settings["first_connect"] == "wait":
+        warnings.append("with first_connect=wait, a load that ends standby waits for a charger")
+    return warnings
 
 
 def apply(choices: dict, calibration: dict) -> None:
     """Store these and hand them to the tick: both or neither."""
     tuning = Tuning(resolve(choices), calibration)
+    if state.board_revision == 1 and choices.get("standby") == "on" != state.choices.get("standby"):
+        raise SettingsError(f"standby=on is refused, since {_NO_WAKE_ON_LOAD}")
     path, data = state.folder + store.SETTINGS_FILE, store.encode(choices, calibration)
     try:
         if state.settings_problem:
@@ -82,4 +118,4 @@ def apply(choices: dict, calibration: dict) -> None:
 def _adopt(choices: dict, calibration: dict, tuning: Tuning) -> None:
     state.protector.retune(tuning)
     state.choices, state.calibration, state.settings_problem = choices, calibration, None
-    set_stopped(is_stopped_by_user())
+    state.hold()

@@ -1,7 +1,10 @@
-"""The slow work beside the tick: the LED, and waking the journal and the supply cut."""
+"""The slow work beside the tick: the LED, the supply cut, the log, and `state.jobs`.
+
+Most periods have nothing to do, and the core may be at a tenth of its speed, so they do little.
+"""
 
 from ..board import LED_PIN
-from ..rules import OVERDISCHARGE, SENSOR, STOPPED
+from ..rules import CLOCK_MASK, OVERDISCHARGE, SENSOR, STOPPED
 from ..state import state
 
 TYPE_CHECKING = False
@@ -15,9 +18,10 @@ if TYPE_CHECKING:
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 
 PERIOD_MS = 100
-_CLOCK_WRAP_MS = const(1_073_741)
+_ROUND_MS = const(1000)  # the longest from one round of everything to the next
 _LONGEST_MS = const(200_000_000)  # more than any wait here, and still a small integer
 _BOTH_GATES = const(3)
+_SECOND_CORE = const(2)
 
 # Periods from one flash of the LED to the next.
 _HEALTHY = const(40)
@@ -31,56 +35,98 @@ class Housekeeper:
     ) -> None:
         self._protector, self._chip, self._journal = protector, chip, journal
         self.supply = supply
-        self.flash: Any = None  # this and the next come from `sharing`, on the Pico
+        # These three come from `sharing`, on the Pico.
+        self.flash: Any = None
         self.pass_on_ctrl_c: Any = lambda: None
-        self._then_us = chip.now_us()
-        self._then_wraps = chip.clock_wraps(self._then_us)
-        self._journal_ms = self._supply_ms = self._dark_periods = 0
+        self.run_again: Any = lambda: None
+        self.worked_ms = self._round_ms = chip.now_ms()
+        self._dark_periods = 0
+        self._is_put_off = False
 
-    def run(self, _timer: object = None) -> None:
+    def run(self, timer: object = True) -> None:
         """A scheduled callback takes, at its first jump, a Ctrl-C meant for the user's program."""
         try:
-            return self._work()
+            return self._work(timer)
         except MemoryError:
             return None  # the next period carries on
         except KeyboardInterrupt:
             pass
         self.pass_on_ctrl_c()
 
-    def _work(self) -> None:
-        elapsed_ms = self._elapsed_ms()
-        self._keep_house(elapsed_ms)
+    def before_reset(self, action: "int | None" = None) -> None:
+        """Store what waits, if the budget allows; or else `action` with it, whatever the budget."""
+        journal = self._journal
+        if self.flash and self.flash.busy:
+            return
+
+        def store(journal: "Journal") -> None:
+            journal.collect()
+            if action:
+                journal.note(action)
+            if action or (journal.pending and journal.budget.can_afford()):
+                journal.write()
+
+        with journal:
+            journal.even_with_a_full_heap(store)
+
+    def _work(self, timer: object) -> None:
+        protector, journal, flash = self._protector, self._journal, self.flash
+        faults = protector.rules.faults
+        if timer:
+            dark = self._dark_periods + 1
+            if faults or dark == 1 or dark >= _HEALTHY:
+                dark = self._blink(dark, faults)
+            self._dark_periods = dark
+        else:
+            self._is_put_off = False
+        if journal.held or (flash and (flash.busy or flash.threads) and self._must_wait(flash)):
+            return
+        now_ms = self._chip.now_ms()
+        elapsed_ms, self.worked_ms = (now_ms - self.worked_ms) & CLOCK_MASK, now_ms
+        if (
+            (now_ms - self._round_ms) & CLOCK_MASK >= _ROUND_MS
+            or faults & (OVERDISCHARGE | STOPPED)
+            or protector.events.written != journal.place
+            or journal.pending
+            or not self.supply.idle
+        ):
+            round_ms = min((now_ms - self._round_ms) & CLOCK_MASK, _LONGEST_MS)
+            self._round_ms = now_ms
+            # The supply first, so that no trouble with the log can keep the board awake.
+            self.supply.step(round_ms)
+            journal.keep_up(round_ms)
+            taken = self._chip.keep_outputs()
+            if taken and not state.warnings:
+                _warn_of(taken)
         for job in state.jobs:
             job(elapsed_ms)
 
-    def _keep_house(self, elapsed_ms: int) -> None:
-        journal = self._journal
-        self._journal_ms = min(self._journal_ms + elapsed_ms, _LONGEST_MS)
-        self._supply_ms = min(self._supply_ms + elapsed_ms, _LONGEST_MS)
-        self._blink()
-        if journal.held or (self.flash and self.flash.busy):
-            return
-        # The supply first, so that no trouble with the log can keep the board awake.
-        elapsed_ms, self._supply_ms = self._supply_ms, 0
-        if self._protector.rules.faults & OVERDISCHARGE or not self.supply.idle:
-            self.supply.step(elapsed_ms)
-        if journal.pending or self._protector.events.written != journal.place:
-            elapsed_ms, self._journal_ms = self._journal_ms, 0
-            journal.keep_up(elapsed_ms)
+    def _must_wait(self, flash: "Any") -> bool:
+        """littlefs is not re-entrant, and only its blocks show that it is at work."""
+        threads, flash.threads = flash.threads, 0
+        if threads & _SECOND_CORE:
+            return True
+        if flash.busy and not self._is_put_off:
+            try:
+                self.run_again()  # or a program that writes without a pause would keep this out
+                self._is_put_off = True
+            except RuntimeError:
+                pass  # the scheduler's queue is full
+        return flash.busy
 
-    def _elapsed_ms(self) -> int:
-        now_us = self._chip.now_us()
-        wraps = self._chip.clock_wraps(now_us)
-        elapsed_ms = now_us // 1000 - self._then_us // 1000
-        elapsed_ms += _CLOCK_WRAP_MS * (wraps - self._then_wraps)
-        self._then_us, self._then_wraps = now_us, wraps
-        return max(elapsed_ms, 0)
-
-    def _blink(self) -> None:
-        protector = self._protector
-        periods = _HEALTHY if protector.gates == _BOTH_GATES else _GATE_OPEN
-        if protector.rules.faults & (SENSOR | STOPPED):
+    def _blink(self, dark: int, faults: int) -> int:
+        periods = _HEALTHY
+        if faults & (SENSOR | STOPPED):
             periods = _NEEDS_A_PERSON
-        dark = self._dark_periods + 1
-        self._dark_periods = dark if dark < periods else 0
-        self._chip.set_pin(LED_PIN, 0 if self._dark_periods or self.supply.is_cut else 1)
+        elif faults and self._protector.gates != _BOTH_GATES:
+            periods = _GATE_OPEN
+        lit = dark >= periods
+        self._chip.set_pin(LED_PIN, lit and not self.supply.is_cut)
+        return 0 if lit else dark
+
+
+def _warn_of(taken_pins: int) -> None:
+    pins = ", ".join(f"GP{pin}" for pin in range(30) if taken_pins >> pin & 1)
+    state.warnings.append(
+        f"a program took {pins}, which the protector took back; name the pins of each bus"
+    )

@@ -4,6 +4,7 @@ import io
 import os
 import sys
 
+import micropython
 import vfs
 
 from .housekeeping import PERIOD_MS
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
 
     from .housekeeping import Housekeeper
 
-_timer: "Any" = None  # held here: a timer that is collected stops
 _ctrl_c = io.BytesIO(b"\x03")
 
 
@@ -27,11 +27,15 @@ class WatchedFlash:
 
     def __init__(self, device: "Any") -> None:
         self._device = device
+        self.thread: Any = lambda: 1
         self.ioctl = device.ioctl  # an erase runs no callback
         self.busy = False
+        self.threads = 0  # those that have used it since this was cleared: 1 and 2 on the Pico
+        self.keeps_alive: tuple = ()  # a mount outlasts whatever a program does to its modules
 
     def readblocks(self, block: int, buffer: bytearray, offset: int) -> "int | None":
         self.busy = True
+        self.threads |= self.thread()
         try:
             return self._device.readblocks(block, buffer, offset)
         finally:
@@ -39,6 +43,7 @@ class WatchedFlash:
 
     def writeblocks(self, block: int, buffer: bytearray, offset: int) -> "int | None":
         self.busy = True
+        self.threads |= self.thread()
         try:
             return self._device.writeblocks(block, buffer, offset)
         finally:
@@ -47,8 +52,17 @@ class WatchedFlash:
 
 def remount(device: "Any", mount_point: str) -> WatchedFlash:
     """Mount the file system again as MicroPython did, but on a watched device."""
-    flash = WatchedFlash(device)
-    file_system = vfs.VfsLfs2(flash, progsize=256)  # type: ignore[abstract, arg-type]
+    flash: Any = WatchedFlash(device)
+    if sys.platform == "rp2":
+        from _thread import get_ident
+
+        from ..rp2040.stack import for_main_code
+
+        flash.thread = get_ident
+        # Or a file would take more of the program's stack than it does without the protector.
+        flash.readblocks = for_main_code(flash.readblocks)
+        flash.writeblocks = for_main_code(flash.writeblocks)
+    file_system = vfs.VfsLfs2(flash, progsize=256)  # type: ignore[abstract]
     vfs.umount(mount_point)
     vfs.mount(file_system, mount_point)
     return flash
@@ -63,17 +77,32 @@ def _pass_on_ctrl_c() -> None:
     terminal.dupterm(users_own)
 
 
+def take_the_chip() -> None:
+    from ..rp2040 import claims, stack
+
+    stack.reserve()
+    claims.claim_the_guards_blocks()
+
+
 def move_in(housekeeper: "Housekeeper") -> None:
-    global _timer
     import machine
     import rp2
 
-    from . import fenced_machine
+    from ..rp2040 import stack
+    from . import backstop, fenced_machine, fenced_rp2
 
-    housekeeper.flash = remount(rp2.Flash(), "/")
+    run = stack.for_scheduler(housekeeper.run)
+    housekeeper.flash = flash = remount(rp2.Flash(), "/")
     housekeeper.pass_on_ctrl_c = _pass_on_ctrl_c
-    _timer = machine.Timer(-1, period=PERIOD_MS, callback=housekeeper.run)
+    housekeeper.run_again = lambda: micropython.schedule(run, None)
+    watch = stack.for_interrupt(backstop.Backstop(housekeeper).watch)
+    # A timer that is collected stops.
+    flash.keeps_alive = (
+        machine.Timer(-1, period=PERIOD_MS, callback=run),
+        machine.Timer(-1, period=backstop.PERIOD_MS, callback=watch, hard=True),  # type: ignore[call-overload]
+    )
 
+    rp2.PIO = fenced_rp2.PIO  # type: ignore[misc, assignment]
     sys.modules["machine"] = sys.modules["umachine"] = fenced_machine
     main: Any = __import__("__main__")
     main.machine = fenced_machine  # MicroPython has put the real one there

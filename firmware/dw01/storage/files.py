@@ -30,10 +30,17 @@ def set_aside(path: str) -> None:
 
 
 def set_latch(folder: str, overdischarged: bool) -> None:
-    if overdischarged:
-        open(folder + LATCH_FILE, "wb").close()
-    elif exists(folder + LATCH_FILE):
-        os.remove(folder + LATCH_FILE)
+    set_marker(folder + LATCH_FILE, overdischarged)
+
+
+def set_marker(path: str, wanted: bool) -> None:
+    """Make an empty file exist, or not."""
+    if wanted == exists(path):
+        return
+    if wanted:
+        open(path, "wb").close()
+    else:
+        os.remove(path)
 
 
 def describe(error: OSError) -> str:

@@ -3,16 +3,20 @@
 Housekeeping calls this, and so does main code inside `with journal:`, which keeps the former out.
 """
 
+import gc
 import struct
+import sys
 
 from .. import log
 from ..interrupt.ring import EVENT_SLOTS
 from ..interrupt.scale import BROKEN_THERMISTOR_DC
 from ..interrupt.tuning import TICK_US
-from ..rules import CLOCK_MASK, NAMES, OVERDISCHARGE, SENSOR
+from ..rules import CLOCK_MASK, CURRENT_FAULTS, NAMES, OVERDISCHARGE, SENSOR
 from . import files, store, wear
 
 TYPE_CHECKING = False
+if TYPE_CHECKING or sys.implementation.name == "micropython":
+    import micropython
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
@@ -103,17 +107,21 @@ class Journal:
 
     def even_with_a_full_heap(self, job: "Callable[[Journal], object]") -> object:
         """Run `job`, again on heap kept for the purpose if it must. None if even that fails."""
+        locks = _unlock_heap()
         try:
             try:
                 return job(self)
             except MemoryError:
                 self._spare_heap = None
+                gc.collect()  # the program may have turned that off
                 return job(self)
         except MemoryError:
             self.problem = "the heap is full"
             return None
         finally:
             self._keep_spare_heap()
+            for _ in range(locks):
+                micropython.heap_lock()
 
     def _keep_spare_heap(self) -> None:
         """What a job kept may lie inside the old spare, so a smaller one has to do."""
@@ -203,6 +211,8 @@ class Journal:
     def _enter(self, event: tuple) -> None:
         wraps, clock_us, fault, tripped, cell_mv, vm_mv, temperature_dc, gates = event
         uptime_us = wraps << 30 | clock_us
+        if tripped and 1 << fault & CURRENT_FAULTS:
+            gates |= log.VM_IS_THE_CAUSE
         cause = self._protector.sensor_cause if 1 << fault == SENSOR else 0
         if cause == _SAMPLER_CAUSE and tripped:
             cell_mv = vm_mv = log.NO_READING
@@ -238,6 +248,17 @@ class Journal:
         if sample < 0:
             return log.NO_READING, log.NO_READING
         return self._protector.millivolts(sample)
+
+
+def _unlock_heap() -> int:
+    """A scheduled callback inherits the locks of the code that it interrupts. Returns how many."""
+    if sys.implementation.name != "micropython":
+        return 0
+    micropython.heap_lock()
+    locks: Any = micropython.heap_unlock()
+    for _ in range(locks):
+        micropython.heap_unlock()
+    return locks
 
 
 def _degrees(temperature_dc: int) -> int:

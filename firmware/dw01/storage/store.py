@@ -12,6 +12,7 @@ const = int  # MicroPython's compiler folds const() away; CPython calls it
 SETTINGS_FILE = "dw01.settings"
 LOG_FILE = "dw01.log"
 LATCH_FILE = "dw01.overdischarged"  # empty, so that a full file system still has room for it
+STOP_FILE = "dw01.stopped"  # likewise
 FORMAT = 1
 _KIND = "dw01-settings"
 _LONGEST_FILE_BYTES = const(8192)

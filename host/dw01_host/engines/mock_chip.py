@@ -26,7 +26,10 @@ class MockChip:
         self.levels = [0] * 30
         self.pin_outputs = 0
         self.scratch = self.unstored = 0
+        self.scratch_is_sound = True
         self.reset_reason = 0
+        self.had_run = False
+        self.revision = 2
         self.tick: Callable[[object], None] | None = None
         self.period_us = 0
         self.next_tick_us = NEVER
@@ -34,6 +37,12 @@ class MockChip:
 
     def start(self) -> None:
         pass
+
+    def keep_outputs(self) -> int:
+        return 0
+
+    def board_revision(self) -> int:
+        return self.revision
 
     def start_watchdog(self) -> "Callable[[], None]":
         self._feed_watchdog()
@@ -56,6 +65,12 @@ class MockChip:
     def now_us(self) -> int:
         return self.time_us & CLOCK_MASK
 
+    def now_ms(self) -> int:
+        return self.time_us // 1000 & CLOCK_MASK
+
+    def wait_us(self, duration_us: int) -> None:
+        pass
+
     def clock_wraps(self, recent_us: int) -> int:
         return (self.time_us - recent_us) >> 30
 
@@ -68,10 +83,13 @@ class MockChip:
         return self.levels[pin]
 
     def remember(self, word: int) -> None:
-        self.scratch = word
+        self.scratch, self.scratch_is_sound = word, True
+
+    def remembers(self) -> bool:
+        return self.scratch_is_sound
 
     def recall(self) -> int:
-        return self.scratch
+        return self.scratch if self.scratch_is_sound else 0
 
     def add_unstored(self, step: int) -> int:
         self.unstored = (self.unstored + step) & CLOCK_MASK
@@ -79,3 +97,6 @@ class MockChip:
 
     def watchdog_reason(self) -> int:
         return self.reset_reason
+
+    def lost_power(self) -> bool:
+        return not (self.reset_reason or self.had_run)
