@@ -97,9 +97,9 @@ C_1N = _ceramic("1n", "CL10B102KB8NNNC", 1e-9)
 C_100N = replace(_ceramic("100n", "CC0603KRX7R9BB104", 100e-9), manufacturer="Yageo")
 C_470N = _ceramic("470n", "CL10B474KA8NNNC", 470e-9)
 C_1U = _ceramic("1µ", "CL10A105KB8NNNC", 1e-6)
-C_47U = Device(
-    "47µ 10V", "Samsung", "CL31A476MPHNNNE", "Capacitor_SMD:C_" + _METRIC["1206"], _TWO_ENDS,
-    "X{ref} {a} {b} LEAKY_C farads={nominal:g} ohms=2.1Meg", 47e-6, 0.2,
+C_22U = Device(
+    "22µ 25V", "Samsung", "CL31A226KAHNNNE", "Capacitor_SMD:C_" + _METRIC["1206"], _TWO_ENDS,
+    "X{ref} {a} {b} LEAKY_C farads={nominal:g} ohms=4.5Meg", 22e-6, 0.1,
 )  # fmt: skip
 C_BULK = Device(
     "1000µ 6.3V", "Panasonic", "EEU-FR0J102", "Capacitor_THT:CP_Radial_D8.0mm_P3.50mm",
@@ -109,7 +109,7 @@ C_BULK = Device(
 R_SHUNT = Device(
     "40mΩ 3W", "Bourns", "CRA2512-FZ-R040ELF", _R2512, _TWO_ENDS, _PASSIVE, 0.04, 0.01, 50
 )
-R_PRECHARGE = Device("220Ω 1W", "Yageo", "RC2512FK-07220RL", _R2512, _TWO_ENDS, _PASSIVE, 220)
+R_PRECHARGE = Device("220Ω 1W", "UNI-ROYAL", "25121WJ0221T4E", _R2512, _TWO_ENDS, _PASSIVE, 220)
 R_ARRAY = Device(
     "4×220k", "UNI-ROYAL", "4D03WGJ0224T5E", "Resistor_SMD:R_Array_Convex_4x0603",
     _in_order("a1", "a2", "a3", "a4", "b4", "b3", "b2", "b1"),

@@ -75,7 +75,7 @@ CELL_INPUT = (
     between("R15", resistor("1M", precise=True), "CELL_FB", "CELL_AMP"),
     between("C4", c.C_100P, "CELL_FB", "CELL_AMP"),
     between("R16", resistor("470R"), "CELL_AMP", "ADC_CELL"),
-    between("C5", c.C_1N, "ADC_CELL", GND),
+    between("C5", c.C_100N, "ADC_CELL", GND),
 )  # fmt: skip
 
 VM_INPUT = (
@@ -122,7 +122,7 @@ SUPPLY = (
     part("Q17", c.POWER_PMOS, d="BULK", g="VBUS", s="VSYS"),
     # Filtered, so that neither a short circuit's sag nor the Pico's boot cuts the supply.
     between("R31", resistor("10K"), "CELL", "KEEP"),
-    between("C9", c.C_47U, "KEEP", GND),
+    between("C9", c.C_22U, "KEEP", GND),
     part("U4", c.RUN_DETECTOR, vdd="KEEP", vss=GND, out="CELL_OK", cd="RUN_DELAY"),
     between("C10", c.C_470N, "RUN_DELAY", GND),
 )  # fmt: skip
@@ -142,7 +142,7 @@ SLEEP_LATCH = (
 
 WAKE = (
     # Asleep, Q11 holds VM just above ground. A charger draws more from it than leakage does.
-    between("R34", resistor("4M7"), "ASLEEP", "CHARGER_BASE"),
+    between("R34", resistor("5M1"), "ASLEEP", "CHARGER_BASE"),
     between("R35", resistor("2M"), "CHARGER_BASE", GND),
     part("Q11", c.NPN, b="CHARGER_BASE", c="CHARGER_SEEN", e="CHARGER_EMITTER"),
     part("D3", c.DIODE, a="CHARGER_EMITTER", k="VM"),
@@ -155,7 +155,7 @@ WAKE = (
 ZERO_VOLT_CHARGE = (
     part("Q13", c.POWER_PMOS, s=GND, g="ZERO_GATE", d="ZERO_DRAIN"),
     between("R38", c.R_PRECHARGE, "ZERO_DRAIN", "ZERO_OUT"),
-    between("R39", resistor("10M"), "ZERO_GATE", "ZERO_OUT"),
+    between("R39", resistor("4M7"), "ZERO_GATE", "ZERO_OUT"),
     part("Q14", c.PMOS, s="CELL_OK", g=GND, d="ZERO_GATE"),
     # A reversed cell looks like a dead one, but turns this on.
     part("Q18", c.PMOS, s="CELL_OK", g="RAW", d="ZERO_GATE"),

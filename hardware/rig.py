@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from hardware.ngspice import Partner, simulator
 # A level, or (time in seconds, level) corners joined by straight lines.
 Wave = float | Sequence[tuple[float, float]]
 
-# Every run starts by connecting the cell. By this time all has settled, unless the start is cold.
+# By this time all has settled, unless the start is cold.
 SETTLED_S = 0.5
 OUTPUT_PINS = (
     board.DISCHARGE_GATE_PIN, board.CHARGE_GATE_PIN, board.VM_PULL_UP_PIN, board.VM_PULL_DOWN_PIN,
@@ -29,6 +30,7 @@ SHORT_SIEMENS = 100  # 10 mΩ
 FAST_MA, SLOW_MA = 21, 2.5  # what the Pico draws from 3.3 V: at 125 MHz, and from its crystal
 _UNTIL_LAID_OUT = '{"sensed_mohm": 1, "mohm": {"all": 4}}'
 _CONNECT_S = 1e-3
+_STARTS_V = 2.35
 _COARSE_STEP_S = 0.1
 
 
@@ -137,7 +139,8 @@ class Rig:
     core_ma: Wave = FAST_MA
     reference_feed: bool = False  # the Pico's own 200 Ω into ADC_VREF is still fitted
     corner: Corner = TYPICAL
-    cold_start: bool = False  # otherwise the run skips the seconds that U4 takes to release
+    # Where the run begins: as the cell is connected, as U4 releases, or with the Pico's rails up.
+    start: Literal["cold", "released", "running"] = "running"
     extra: str = ""  # more SPICE lines
 
     def spice(self, closed_loop: bool = False) -> str:
@@ -160,7 +163,7 @@ class Rig:
                 *controls,
                 f"Vusb usb 0 {_source(self.usb)}",
                 f"Vcore core_ma 0 {_source(self.core_ma)}",
-                f"Vcell emf 0 {_source(self.cell_v)}",
+                f"Vcell emf 0 {_source(self.cell_v, rise_s=_CONNECT_S / 100)}",
                 f"Rcell emf CELL_TAB {self.cell_ohms}",
                 f"Lcell CELL_TAB CELL {self.cell_henries}",
                 "Rcell_loss CELL_TAB CELL 100",
@@ -175,15 +178,20 @@ class Rig:
                 "ramp(v(charger), 0, 1) * tanh(max(v(charger) - v(terminal, VM), 0) / 0.1)"
                 " - ramp(-v(charger), 0, 1) * tanh(max(v(terminal, VM) - v(charger), 0) / 0.1))",
                 self.extra,
-                "" if self.cold_start else self._warm_start(),
+                "" if self.start == "cold" else self._warm_start(),
                 ".options method=gear rshunt=1e12 abstol=1e-8 vntol=1e-5 itl4=50 minbreak=1e-10",
                 ".end",
             ]
         )
 
     def _warm_start(self) -> str:
-        keep_v = max(_points(self.cell_v)[0][1], 0)
-        return f".ic v(KEEP)={keep_v} v(RUN_DELAY)=0.998 v(xu4.above)=1"
+        cell_v = max(_points(self.cell_v)[0][1], 0)
+        nodes = {"KEEP": cell_v, "xu4.above": 1, "RUN_DELAY": 0.998}
+        if self.start == "running" and cell_v > _STARTS_V:
+            nodes |= {"RUN_DELAY": 1.25, "xu4.state": 1, "3V3": 3.3, "VREF": 3, "xu1.avdd": 3}
+            nodes |= dict.fromkeys(("CELL_OK", "WAKE_N"), cell_v)
+            nodes |= dict.fromkeys(("BULK", "VSYS"), cell_v - 0.25)
+        return ".ic " + " ".join(f"v({node})={volts:g}" for node, volts in nodes.items())
 
     def run(
         self,
@@ -209,7 +217,7 @@ def _points(wave: Wave) -> Sequence[tuple[float, float]]:
     return [(0.0, wave)] if isinstance(wave, int | float) else wave
 
 
-def _source(wave: Wave) -> str:
+def _source(wave: Wave, rise_s: float = _CONNECT_S) -> str:
     corners = _points(wave)
-    points = [(0.0, 0.0), (_CONNECT_S, corners[0][1]), *corners[1:]]
+    points = [(0.0, 0.0), (rise_s, corners[0][1]), *corners[1:]]
     return "pwl(" + " ".join(f"{time_s:.12g} {level:g}" for time_s, level in points) + ")"

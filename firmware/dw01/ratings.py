@@ -17,11 +17,14 @@ _SHUNT_HEAT = (15, 30)  # what R1's heat adds to a FET beside it
 
 _CELL_V = 4.35
 _OUTSIDE_OHMS = 0.045  # the cell, the fuse, the wires and the short
+STRONGEST_CHARGER_A = 20
+_CHARGER_VM_V = -9  # 12 V on a 3 V cell
 _FET_OHMS = 0.0045
 _DIODE_V = 0.9
 _DRIVE_LOST_V = 0.9  # a VM over this may leave the charge FET too little gate drive
 # From the end of a delay to the end of the current.
-SHORT_LATE_S, OVERCURRENT_LATE_S = 100e-6, 2e-3
+_SHORT_LATE_US, _OVERCURRENT_LATE_MS = 100, 2
+_FOR_EVER_S = 1_000_000
 
 
 def rise_c(fet_w: float, shunt_w: float, seconds: float) -> float:
@@ -36,45 +39,60 @@ def fuse_s(amps: float) -> float:
     return 3 * (15 / max(amps, 1)) ** (7.39 if amps < 15 else 3.47)
 
 
-def _hottest_c(start_c: float, vm_v: float, seconds: float, path_ohms: float) -> float:
-    """The hotter FET, under the worst load that holds VM at or under `vm_v`."""
+def _hottest_c(vm_v: float, seconds: float, path_ohms: float) -> float:
+    """The hotter FET, under the worst load, or if negative the worst charger, inside `vm_v`."""
     shunt_ohms = max(path_ohms - 2 * _FET_OHMS, 0)
-    rest_ohms = shunt_ohms + _FET_OHMS
-    most_a = min(vm_v / path_ohms, _CELL_V / (_OUTSIDE_OHMS + path_ohms))
+    most_a = _CELL_V / (_OUTSIDE_OHMS + path_ohms) if vm_v > 0 else STRONGEST_CHARGER_A
+    most_a = min(most_a, abs(vm_v) / path_ohms)
     rise = 0.0
     for step in range(1, 21):
         amps = most_a * step / 20
         fet_v = amps * _FET_OHMS * HOT_RESISTANCE
         if vm_v > _DRIVE_LOST_V:  # it then drops whatever is left, up to its body diode's voltage
-            left_v = min(vm_v, _CELL_V - amps * _OUTSIDE_OHMS) - amps * rest_ohms
+            left_v = min(vm_v, _CELL_V - amps * _OUTSIDE_OHMS) - amps * (shunt_ohms + _FET_OHMS)
             fet_v = max(fet_v, min(left_v, _DIODE_V))
         lasts_s = min(seconds, fuse_s(amps))
         rise = max(rise, rise_c(amps * fet_v, amps * amps * shunt_ohms, lasts_s))
-    return start_c + rise
+    return start_c(seconds) + rise
 
 
-def junction_c(settings: dict) -> "dict[str, float]":
-    """The hottest junction that each of three resolved settings allows."""
-    ohms = settings["fet_mohm"] / 1000
-    short_s = settings["short_delay_us"] / 1e6 + SHORT_LATE_S
-    overcurrent_s = settings["overcurrent_delay_ms"] / 1000 + OVERCURRENT_LATE_S
+def start_c(seconds: float) -> float:
+    return AMBIENT_C if seconds == _FOR_EVER_S else WARM_C
+
+
+def faults(settings: dict) -> "dict[str, tuple[str, float, float]]":
+    """What each setting lets through: the fault, the farthest VM in volts, and its seconds."""
+    short_mv = settings["short_mv"]
+
+    def late_s(key: str) -> float:
+        return (settings[key] + _OVERCURRENT_LATE_MS) / 1e3
+
     return {
-        "short_delay_us": _hottest_c(WARM_C, _CELL_V, short_s, ohms),
-        "overcurrent_delay_ms": _hottest_c(WARM_C, settings["short_mv"] / 1e3, overcurrent_s, ohms),
-        "overcurrent_mv": _hottest_c(AMBIENT_C, settings["overcurrent_mv"] / 1e3, 1e6, ohms),
-    }
+        "short_delay_us": (
+            "a short circuit", _CELL_V, (settings["short_delay_us"] + _SHORT_LATE_US) / 1e6,
+        ),
+        "overcurrent_delay_ms": (
+            f"a load just under short_mv={short_mv}", short_mv / 1e3,
+            late_s("overcurrent_delay_ms"),
+        ),
+        "overcurrent_mv": (
+            "a load just under that level", settings["overcurrent_mv"] / 1e3, _FOR_EVER_S,
+        ),
+        "charge_overcurrent_delay_ms": (
+            "a strong charger", _CHARGER_VM_V, late_s("charge_overcurrent_delay_ms"),
+        ),
+        "charge_overcurrent_mv": (
+            "a charger just under that level", settings["charge_overcurrent_mv"] / 1e3, _FOR_EVER_S,
+        ),
+    }  # fmt: skip
 
 
 def warnings(settings: dict) -> "list[str]":
     """One line for each of the resolved `settings` that lets a fault burn the listed FETs."""
-    faults = {
-        "short_delay_us": "a short circuit",
-        "overcurrent_delay_ms": f"a load just under short_mv={settings['short_mv']}",
-        "overcurrent_mv": "a load just under that level",
-    }
+    mohm = settings["fet_mohm"]
     return [
-        f"{key}={settings[key]} can burn the listed FETs: with fet_mohm={settings['fet_mohm']}, "
-        f"{faults[key]} heats them past {JUNCTION_MAX_C} C before the fuse blows"
-        for key, celsius in sorted(junction_c(settings).items())
-        if celsius > JUNCTION_MAX_C
+        f"{key}={settings[key]} can burn the listed FETs: with fet_mohm={mohm}, "
+        f"{fault} heats them past {JUNCTION_MAX_C} C before the fuse blows"
+        for key, (fault, vm_v, seconds) in sorted(faults(settings).items())
+        if _hottest_c(vm_v, seconds, mohm / 1e3) > JUNCTION_MAX_C
     ]

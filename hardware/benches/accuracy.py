@@ -109,6 +109,8 @@ def monte_carlo(boards: int = BOARDS) -> Iterator[Figure]:
     """The worst error at any part's threshold, on any board, at 0, 25 or 50 °C."""
     text = ["front end", TYPICAL.spice(), deck.MODELS, deck.board_lines(_FRONT_END), _BENCH]
     simulator().load("\n".join(text))
+    simulator().command("dc vsweep 0 1 1")  # the first solution stops short; the rest build on it
+    simulator().command("destroy all")
     random = np.random.default_rng(SEED)
     worst_v = {channel.name: np.zeros(2) for channel in CHANNELS}
     for _ in range(boards):

@@ -12,7 +12,6 @@ from hardware.rig import SETTLED_S as T0
 
 CHARGER_LIMIT_V = board.PACK_MAX_MV / 1e3
 LEAK_UA = 100  # through the sense and wake resistors; a FET that is on at all passes far more
-_BLEED_UA = 800  # what R29 takes back from the cell while CO alone is open
 
 
 @at_corners
@@ -83,4 +82,4 @@ def leakage() -> Iterator[Figure]:
     ):
         trace = variant.run(T0 + 2.5, [(T0, T0 + 2.5, 0.04)])
         charge_a = trace.during(-trace.pack_a, T0).max()
-        yield measured(f"{name}: through an open CO", charge_a, "µA", high=_BLEED_UA)
+        yield measured(f"{name}: through an open CO", charge_a, "µA", high=2 * LEAK_UA)

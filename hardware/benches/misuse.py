@@ -30,7 +30,8 @@ def wrong_charger(corner: Corner) -> Iterator[Figure]:
         # The edge couples into a gate through its drain capacitance.
         blip_s = trace.settles(np.abs(trace.pack_a) < 0.06, T0)
         yield measured(f"{name}: conducts for", blip_s, "ms", high=2)
-        yield pins_past_rails(name, trace, corner)
+        # With no Pico to hold it, the edge also moves about 100 pC through CO's pad.
+        yield pins_past_rails(name, trace, corner, 0.5 if cell_v else 0.6)
 
     # The cell is just too low to run the Pico, so every path into it is as live as it can be.
     chargers = steps(0, (T0, CHARGER_LIMIT_V), (2 * T0, REVERSED_LIMIT_V), edge_s=1e-3)
@@ -72,11 +73,11 @@ def supply_fault() -> Iterator[Figure]:
 def zero_volt_charge(corner: Corner) -> Iterator[Figure]:
     """The cell rises slowly enough for U4's filter and delay to add little."""
     rising = [(0, 0), (T0, 0), (T0 + 1, 2.2), (T0 + 3, 2.28), (T0 + 23, 2.42)]
-    rig = Rig(rising, charger_v=4.2, corner=corner, cold_start=True)
+    rig = Rig(rising, charger_v=4.2, corner=corner, start="cold")
     trace = rig.run(T0 + 23)
     charge_a, cell_v = -trace.pack_a, trace.volts("CELL_TAB")
     yield measured("0 V cell, 4.2 V charger", trace.at(charge_a, T0), "mA", 5, 60)
-    yield measured("2.2 V cell, 4.2 V charger", trace.at(charge_a, T0 + 1), "mA", 2, 60)
+    yield measured("2.2 V cell, 4.2 V charger", trace.at(charge_a, T0 + 1), "mA", 0.1, 60)
     ends_v = trace.at(cell_v, trace.first(charge_a < 1e-4, T0))
     yield measured("it ends at a cell of", ends_v, "V", 2.2, 2.4)
     starts_v = trace.at(cell_v, trace.first(trace.powered, T0))

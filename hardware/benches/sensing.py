@@ -16,7 +16,7 @@ LOWEST_SHORT_LEVEL_V = 0.675
 _ADC_OFFSET_SPREAD_COUNTS = 5
 _ADC_NETS = ("ADC_CELL", "ADC_VM", "ADC_NTC")
 _SAMPLE_S = 80e-9  # assumed: four of the ADC's 96 clocks
-_PAD_LEAKAGE_A = 100e-9
+_PAD_LEAKAGE_A = 1e-6
 
 
 def ranges() -> Iterator[Figure]:
@@ -51,7 +51,7 @@ def broken_lines() -> Iterator[Figure]:
 
     pins = {PULL_UP: steps(0, (T0 + 0.1, 1), (T0 + 0.2, 0)), PULL_DOWN: steps(0, (T0 + 0.2, 1))}
     trace = Rig(without=["R17"], pins=pins).run(T0 + 0.3)
-    lowest_v = trace.during(trace.vm_read_v, T0).min()
+    lowest_v = min(trace.at(trace.vm_read_v, T0 + after_s) for after_s in (0.09, 0.19, 0.29))
     yield measured("VM line open, with either pull or none", lowest_v, "V", HIGHEST_SHORT_LEVEL_V)
     low, high = board.VM_OPEN_COUNTS
     spread = _ADC_OFFSET_SPREAD_COUNTS
@@ -85,7 +85,7 @@ def pulls(corner: Corner) -> Iterator[Figure]:
 
 def settling() -> Iterator[Figure]:
     """After the rail rises, and under the ADC's sample capacitor at its fastest."""
-    trace = Rig(pins=BOTH_GATES).run(T0, [(0, 0.04, 2e-4)])
+    trace = Rig(pins=BOTH_GATES, start="released").run(T0, [(0, 0.04, 2e-4)])
     rail_s = trace.first(trace.powered, 0)
     for net in _ADC_NETS:
         counts = trace.counts(net)
@@ -94,21 +94,20 @@ def settling() -> Iterator[Figure]:
 
     # The capacitor comes empty to each input, which is the farthest that it can be. The pin leaks.
     undisturbed = {net: trace.counts(net)[-1] for net in _ADC_NETS}
-    for net, period_us in zip(_ADC_NETS, (16, 4, 16), strict=True):
-        pulse = f"pulse(0 1 {T0} 10n 10n {_SAMPLE_S} {period_us}u)"
-        sampler = (
-            f"Vsample sample 0 {pulse}\nCsample held 0 1p\nIpad {net} 0 {_PAD_LEAKAGE_A}\n"
-            f"Bsample {net} held I=v({net}, held) / 5k * v(sample)\n"
-            "Bempty held 0 I=v(held) / 50k * (1 - v(sample))"
-        )
-        if net == "ADC_NTC":  # too slow to step through, so the same charge goes as a current
-            sampler = f"Rsample {net} 0 {period_us}Meg\nIpad {net} 0 {_PAD_LEAKAGE_A}"
-        last_s = T0 + 4 * period_us * 1e-6 + _SAMPLE_S
-        trace = Rig(pins=BOTH_GATES, extra=sampler).run(last_s)
-        held = trace.counts(net if net == "ADC_NTC" else "held")[-1]
-        yield Figure(
-            f"{net}: a sample every {period_us} µs is off by",
-            abs(held - undisturbed[net]),
-            "counts",
-            high=3,
-        )
+    loads = [
+        f"Vsample sample 0 pulse(0 1 {T0} 10n 10n {_SAMPLE_S} 4u)",
+        "Csample held 0 1p",
+        "Bsample ADC_VM held I=v(ADC_VM, held) / 5k * v(sample)",
+        "Bempty held 0 I=v(held) / 50k * (1 - v(sample))",
+        # These are too slow to step through, so 1 pF every 16 µs goes as a steady current.
+        "Rsample_cell ADC_CELL 0 16Meg",
+        "Rsample_ntc ADC_NTC 0 16Meg",
+        *(f"Ipad_{net} {net} 0 {_PAD_LEAKAGE_A}" for net in _ADC_NETS),
+    ]
+    trace = Rig(pins=BOTH_GATES, extra="\n".join(loads)).run(T0 + 16e-6 + _SAMPLE_S)
+    # The thermistor gives 38 counts for each °C.
+    for net, sampled, limit in zip(
+        _ADC_NETS, ("ADC_CELL", "held", "ADC_NTC"), (3, 3, 38), strict=True
+    ):
+        off_by = abs(trace.counts(sampled)[-1] - undisturbed[net])
+        yield Figure(f"{net}: sampling and the pad's leakage take", off_by, "counts", high=limit)

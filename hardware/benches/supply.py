@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from dw01 import board
 from dw01_host.pack.draw import DRAWS
 from hardware.benches.gates import CHARGER_LIMIT_V
 from hardware.benches.sleep import ASLEEP_S, overdischarged
@@ -27,12 +26,13 @@ from hardware.rig import (
 from hardware.rig import SETTLED_S as T0
 
 _BOOT_S = 0.5  # from the rail's rise to the slow state, with room to spare
+_LOWEST_OVERDISCHARGE_V = 2.3  # of any datasheet
 
 
 @at_corners
 def start(corner: Corner) -> Iterator[Figure]:
     # The latch's model starts asleep, and the load hides any sign of a charger.
-    trace = Rig(2.45, load_siemens=1, corner=corner, cold_start=True).run(6)
+    trace = Rig(2.45, load_siemens=1, corner=corner, start="cold").run(6)
     yield measured(
         "a new 2.45 V cell, load on: starts in", trace.first(trace.powered, 0), "s", high=5
     )
@@ -40,20 +40,21 @@ def start(corner: Corner) -> Iterator[Figure]:
     falling = [(0, 2.4), (T0, 2.4), (T0 + 0.5, 2.28), (T0 + 12, 2.18)]
     trace = Rig(falling, core_ma=SLOW_MA, corner=corner).run(T0 + 12)
     stop_v = trace.at(trace.volts("CELL"), trace.first(trace.volts("CELL_OK") < 1, T0))
-    yield measured("the supply is cut at a cell of", stop_v, "V", high=board.SUPPLY_MIN_MV / 1e3)
+    yield measured("the supply is cut at a cell of", stop_v, "V", high=_LOWEST_OVERDISCHARGE_V)
 
 
 def weak_cell() -> Iterator[Figure]:
     """2.33 V behind 3 Ω: enough to start the Pico, which then drags it under U4's level."""
     slowing = steps(FAST_MA, (_BOOT_S, SLOW_MA), edge_s=1e-3)
-    rig = Rig(2.33, cell_ohms=3, pins={CO: 1, PULL_UP: 1})
+    rig = Rig(2.33, cell_ohms=3, pins={CO: 1, PULL_UP: 1}, start="released")
     trace = replace(rig, core_ma=slowing).run(4)
     yield Figure("it goes slow after its boot: starts in 4 s", trace.rises(trace.powered), "", 1, 1)
     yield measured("it goes slow after its boot: the rail then", trace.volts("3V3")[-1], "V", 3.2)
     trace = rig.run(4)
-    yield Figure("it stays fast: starts in 4 s", trace.rises(trace.powered), "", 1, 1)
     ran_s = trace.first(trace.volts("CELL_OK") < 1, 0.1)
     yield measured("it stays fast: runs for", ran_s, "s", _BOOT_S)
+    rests_s = trace.first(trace.powered, ran_s + 0.5) - ran_s
+    yield measured("it stays fast: then rests for", rests_s, "s", 2)
 
 
 @at_corners
@@ -75,14 +76,13 @@ def usb() -> Iterator[Figure]:
     rig = Rig(usb=1, corner=HOT)
     full = replace(rig, cell_v=4.3, pins={DO: 1, PULL_DOWN: 1})
     cut = {CO: 1, PULL_UP: 1, RECOVER: 1, POWER_OFF: steps(0, (0.1, 1))}
-    for name, variant, limit_ua in (
-        ("4.2 V cell", replace(rig, cell_v=4.2, pins=BOTH_GATES), 0),
-        ("overcharged, 12 V charger", replace(full, charger_v=CHARGER_LIMIT_V), 0),
-        # The pins that are high feed the latch's supply through RN2.
-        ("2.4 V cell, supply cut", replace(rig, cell_v=2.4, pins=cut), 5),
-        ("2 V cell", replace(rig, cell_v=2, pins={PULL_UP: 1}), 5),
+    for name, variant in (
+        ("4.2 V cell", replace(rig, cell_v=4.2, pins=BOTH_GATES)),
+        ("overcharged, 12 V charger", replace(full, charger_v=CHARGER_LIMIT_V)),
+        ("2.4 V cell, supply cut", replace(rig, cell_v=2.4, pins=cut)),
+        ("2 V cell", replace(rig, cell_v=2, pins={PULL_UP: 1})),
     ):
-        yield measured(f"{name}: into the cell", -variant.run(2).cell_a[-1], "µA", high=limit_ua)
+        yield measured(f"{name}: into the cell", -variant.run(2).cell_a[-1], "µA", high=0)
 
 
 @at_corners

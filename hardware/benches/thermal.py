@@ -15,7 +15,6 @@ from hardware.rig import SETTLED_S as T0
 
 # The highest thresholds lose the charge FET its drive soonest. The models do not heat themselves.
 WEAKEST = replace(COLD, name="weakest", celsius=25)
-STRONGEST_CHARGER_A = 20
 FETS = ("Q1", "Q15")
 _HOT_CHANNEL_V = 0.4  # a FET that drops more is saturated, or on its diode, and heat lowers both
 _SWEEP_S = 0.1
@@ -37,14 +36,14 @@ class Sweep:
     amps: np.ndarray
     watts: np.ndarray
 
-    def hottest_c(self, start_c: float, level_v: float, seconds: float) -> np.ndarray:
+    def hottest_c(self, level_v: float, seconds: float) -> np.ndarray:
         """Each FET's, over every point that VM's level does not catch."""
         rises = [
             [ratings.rise_c(w, a * a * SHUNT_OHMS, min(seconds, ratings.fuse_s(a))) for w in watts]
             for vm_v, a, watts in zip(self.vm_v, np.abs(self.amps), self.watts.T, strict=True)
             if abs(vm_v) <= abs(level_v)
         ]
-        return start_c + np.max(rises, axis=0)
+        return ratings.start_c(seconds) + np.max(rises, axis=0)
 
 
 def _swept(rig: Rig) -> Sweep:
@@ -61,27 +60,16 @@ def _sweeps() -> tuple[Sweep, Sweep]:
     load = [(0.0, 0.0), *((T0 + at * _SWEEP_S, share * SHORT_SIEMENS) for at, share in shares)]
     charger = [(0, 3), (T0, 3), (T0 + 2 * _SWEEP_S, 5)]
     rig = Rig(4.35, cell_ohms=0.02, pins=BOTH_GATES, corner=WEAKEST)
-    charged = replace(rig, cell_v=3, charger_v=charger, charger_a=STRONGEST_CHARGER_A)
+    charged = replace(rig, cell_v=3, charger_v=charger, charger_a=ratings.STRONGEST_CHARGER_A)
     return _swept(replace(rig, load_siemens=load)), _swept(charged)
 
 
 def junctions_c(settings: dict) -> dict[str, np.ndarray]:
     """For each setting that lets a fault through, how hot each of FETS gets."""
     load, charger = _sweeps()
-    short_s = settings["short_delay_us"] / 1e6 + ratings.SHORT_LATE_S
-    load_s, charger_s = (
-        settings[key] / 1e3 + ratings.OVERCURRENT_LATE_S
-        for key in ("overcurrent_delay_ms", "charge_overcurrent_delay_ms")
-    )
-    warm, cool = ratings.WARM_C, ratings.AMBIENT_C
     return {
-        "short_delay_us": load.hottest_c(warm, np.inf, short_s),
-        "overcurrent_delay_ms": load.hottest_c(warm, settings["short_mv"] / 1e3, load_s),
-        "overcurrent_mv": load.hottest_c(cool, settings["overcurrent_mv"] / 1e3, np.inf),
-        "charge_overcurrent_delay_ms": charger.hottest_c(warm, np.inf, charger_s),
-        "charge_overcurrent_mv": charger.hottest_c(
-            cool, settings["charge_overcurrent_mv"] / 1e3, np.inf
-        ),
+        key: (load if vm_v > 0 else charger).hottest_c(vm_v, seconds)
+        for key, (_, vm_v, seconds) in ratings.faults(settings).items()
     }
 
 

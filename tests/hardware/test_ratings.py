@@ -36,6 +36,11 @@ def test_each_setting_that_burns_the_fets_gets_one_line():
     assert all(line.isascii() and "\n" not in line for line in lines)
 
 
+def test_a_large_shunt_warns_of_a_charge_level_that_overheats_it():
+    (line,) = warnings(fet_mohm=150, charge_overcurrent_mv=-1400)
+    assert line.startswith("charge_overcurrent_mv=-1400 ")
+
+
 @pytest.mark.parametrize("fet_mohm", [1, 1000])
 def test_the_ends_of_every_range_are_judged(fet_mohm):
     assert warnings(fet_mohm=fet_mohm, short_delay_us=2, overcurrent_mv=20, short_mv=50) == []
@@ -50,6 +55,7 @@ def test_it_warns_wherever_the_bench_burns_a_fet_and_not_where_the_bench_is_cool
         for ms in (2, 10, 100, 4000)
     ]
     choices += [{"overcurrent_mv": mv} for mv in (300, 500, 750, 1000)]
+    choices += [{"charge_overcurrent_mv": -1400, "charge_overcurrent_delay_ms": 4000}]
     burnt = 0
     for chosen in choices:
         settings = schema.resolve(chosen)
