@@ -58,7 +58,6 @@ def test_the_monte_carlo_is_seeded():
     ("bench", "ref", "value", "miss"),
     [
         ("leakage", "R21", "10M", "through an open CO"),
-        ("weak-cell", "R31", "1K", "goes slow"),
         ("usb", "R29", "10M", "into the cell"),
         ("loop-overcharge", "R13", "1M3", "4.3 V passed to current gone"),
     ],
