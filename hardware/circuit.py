@@ -121,7 +121,7 @@ SUPPLY = (
     # Off on USB, which then reaches neither C8 nor the cell. The Pico pulls VBUS down.
     part("Q17", c.POWER_PMOS, d="BULK", g="VBUS", s="VSYS"),
     # Filtered, so that neither a short circuit's sag nor the Pico's boot cuts the supply.
-    between("R31", resistor("10K"), "CELL", "KEEP"),
+    between("R31", resistor("15K"), "CELL", "KEEP"),
     between("C9", c.C_22U, "KEEP", GND),
     part("U4", c.RUN_DETECTOR, vdd="KEEP", vss=GND, out="CELL_OK", cd="RUN_DELAY"),
     between("C10", c.C_470N, "RUN_DELAY", GND),
