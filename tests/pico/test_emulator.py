@@ -187,6 +187,42 @@ def test_vsys_and_the_cores_temperature_read_as_the_datasheet_says(pico):
     assert (3 * third_v, sensor_v) == pytest.approx((3.9, 0.706 - 33 * 0.001721), abs=0.002)
 
 
+@pytest.mark.parametrize("flash_cache", [False, True])
+def test_a_thread_runs_on_the_second_core_beside_the_first(pico, flash_cache):
+    pico.flash_cache = flash_cache
+    printed = pico.exec(
+        "import _thread, gc, machine, time\n"
+        "seen, CPUID = [], 0xD0000000\n"
+        "def work():\n"
+        "    time.sleep_ms(2); gc.collect()\n"
+        "    with open('by_thread', 'w') as file: file.write('kept')\n"
+        "    seen.append((machine.mem32[CPUID], sum(999 // n for n in range(1, 50))))\n"
+        "_thread.start_new_thread(work, ())\n"
+        "while not seen: assert 1000 // (len(seen[:0]) + 7) == 142\n"
+        "print(machine.mem32[CPUID], seen)"
+    )
+    pico.flash_cache = False
+    assert printed == f"0 [(1, {sum(999 // n for n in range(1, 50))})]\n"
+    assert pico.files()["by_thread"] == b"kept"
+
+
+def test_a_soft_reset_ends_the_thread(pico):
+    pico.exec(
+        "import _thread, machine, time\n"
+        "def blink():\n"
+        "    while True: machine.Pin(2, 1).toggle(); time.sleep_ms(1)\n"
+        "_thread.start_new_thread(blink, ())"
+    )
+    pico.edges.clear()
+    pico.run_for(10_000)
+    assert len(pico.edges) > 5
+    pico.write(b"\x04")
+    pico.read_until(b"CTRL-B to exit")
+    pico.edges.clear()
+    pico.run_for(10_000)
+    assert pico.edges == []
+
+
 @pytest.mark.pico_w
 def test_a_pico_w_runs_its_radio(pico_w_image):
     pico = Emulator({}, pico_w_image)

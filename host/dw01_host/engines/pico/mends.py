@@ -15,6 +15,7 @@ from dw01_host.image.uf2 import FLASH_START
 from .adc import Adc, Source
 from .bus import Bus, Dma, Pio
 from .flash_cache import FlashCache
+from .second_core import SecondCore
 from .timers import Timer, Watchdog
 from .usb import SerialPort
 
@@ -27,14 +28,21 @@ _BUS_METHODS = [f"{verb}_uint{bits}" for verb in ("read", "write") for bits in (
 class _Silent:
     """rp2040py logs each access to a register that it lacks, and MicroPython makes many."""
 
+    def __init__(self, on_event: Callable[[], None]) -> None:
+        self._on_event = on_event
+
+    def info(self, component: str, message: str) -> None:
+        if message == "SEV":  # nothing else tells of that instruction
+            self._on_event()
+
     def _drop(self, component: str, message: str) -> None:
         pass
 
-    debug = info = warning = error = _drop
+    debug = warning = error = _drop
 
 
 class Core:
-    """An RP2040 just out of reset, run without rp2040py's asyncio. It has one processor."""
+    """An RP2040 just out of reset, run without rp2040py's asyncio."""
 
     # Either of these makes it slower.
     #: Told an exception's number, and whether its handler is entered or left.
@@ -46,13 +54,14 @@ class Core:
         self.rp2040: Any = RP2040()
         self.clock = self.rp2040.clock
         self.stopped = False  # the loops read this before each instruction
-        self._cycle_ns: float = CYCLE_NS
+        self.is_idle = False
+        self.cycle_ns: float = CYCLE_NS
         self._counted_cycles = 0
         self._counted_ns = 0.0
         self._exceptions = [0]  # those being handled, innermost last
         mcu: Any = self.rp2040
         mcu.simulator = self
-        mcu.logger = _Silent()
+        mcu.logger = _Silent(self._on_event)
         mcu.load_bootrom(BOOTROM_B1)
         self._processor = processor = mcu.core
         processor.pc = FLASH_START
@@ -60,6 +69,7 @@ class Core:
         mcu.set_interrupt = self._set_interrupt
         mcu.timer = mcu.peripherals[0x40054] = Timer(mcu)
         mcu.watchdog = mcu.peripherals[0x40058] = Watchdog(mcu)
+        self._second = mcu.psm = mcu.peripherals[0x40010] = SecondCore(self)
         # The native code looks these up each time; bound in advance, that allocates nothing.
         for name in _BUS_METHODS:
             setattr(mcu, name, getattr(mcu, name))
@@ -77,23 +87,23 @@ class Core:
     def awake_ns(self) -> float:
         """How long the processor has been executing, or waiting for the flash cache."""
         cycles = self._processor.cycles - self._counted_cycles
-        return self._counted_ns + (cycles * self._cycle_ns if self._cycle_ns < inf else 0)
+        return self._counted_ns + (cycles * self.cycle_ns if self.cycle_ns < inf else 0)
 
     def retune(self, sys_hz: float) -> None:
         """0 Hz halts the processor."""
         self._counted_ns, self._counted_cycles = self.awake_ns, self._processor.cycles
-        self._cycle_ns = 1e9 / sys_hz if sys_hz else inf
+        self.cycle_ns = 1e9 / sys_hz if sys_hz else inf
         self.stopped = True  # so that `run` chooses its loop again
 
     def run(self) -> None:
         """Execute, or sleep from alarm to alarm, until something sets `stopped`."""
         if self.on_sleep and not self._processor.waiting:
             self.on_sleep(False)
-        if self._cycle_ns == inf:
+        if self.cycle_ns == inf:
             self.idle()
         elif self.on_exception:
             self._run_watching_exceptions(self.on_exception)
-        elif self._cycle_ns != CYCLE_NS or self.on_sleep or self._is_masked_interrupt_pending():
+        elif self.cycle_ns != CYCLE_NS or self.on_sleep or self._is_masked_interrupt_pending():
             self._run_at_any_rate()
         else:
             while not self.stopped:
@@ -101,8 +111,10 @@ class Core:
 
     def idle(self) -> None:
         """Let time pass with no instruction, until something sets `stopped`."""
+        self.is_idle = True
         while not self.stopped:
             self.clock.tick(self.clock.nanos_to_next_alarm)
+        self.is_idle = False
 
     def watch_flash(self, on_write: Callable[[bool, int], None]) -> None:
         """Call `on_write(is_erase, offset)` after each erase and each programmed page."""
@@ -120,7 +132,7 @@ class Core:
         port._apply_command = apply_and_tell
 
     def _run_at_any_rate(self) -> None:
-        processor, tick, cycle_ns = self._processor, self.clock.tick, self._cycle_ns
+        processor, tick, cycle_ns = self._processor, self.clock.tick, self.cycle_ns
         execute = processor.execute_instruction
         is_native_rate = cycle_ns == CYCLE_NS and not self.on_sleep
         while not self.stopped:
@@ -132,7 +144,7 @@ class Core:
                     return
 
     def _run_watching_exceptions(self, tell: Callable[[int, bool], None]) -> None:
-        processor, tick, cycle_ns = self._processor, self.clock.tick, self._cycle_ns
+        processor, tick, cycle_ns = self._processor, self.clock.tick, self.cycle_ns
         execute, active = processor.execute_instruction, self._exceptions
         if (number := processor.ipsr) != active[-1]:
             active[1:] = [number] if number else []
@@ -151,14 +163,16 @@ class Core:
             tick(cycles * cycle_ns)
 
     def _set_interrupt(self, irq: int, is_raised: bool) -> None:
-        """rp2040py takes an interrupt that wakes the processor even while PRIMASK is set."""
-        processor = self._processor
-        was_waiting, processor.waiting = processor.waiting, False
-        processor.set_interrupt(irq, is_raised)
-        if not (is_raised and processor.enabled_interrupts >> irq & 1):
-            processor.waiting = was_waiting
-        elif processor.pm:
+        if _pend(self._processor, irq, is_raised) and self._processor.pm:
             self.stopped = True  # the native loop would sleep on a WFI now
+        if second := self._second.processor:
+            was_waiting = second.waiting
+            if _pend(second, irq, is_raised) and was_waiting:
+                self._second.resume(second)
+
+    def _on_event(self) -> None:
+        if self._second.processor:
+            self._second.on_event()
 
     def _is_masked_interrupt_pending(self) -> bool:
         processor = self._processor
@@ -177,6 +191,17 @@ class Core:
             on_sleep(False)
 
     def _stall(self, cycles: int) -> None:
-        if self._cycle_ns < inf:
-            self._counted_ns += cycles * self._cycle_ns
-            self.clock.tick(cycles * self._cycle_ns)
+        if self._second.cycles_left is not None:
+            self._second.cycles_left -= cycles
+        elif self.cycle_ns < inf:
+            self._counted_ns += cycles * self.cycle_ns
+            self.clock.tick(cycles * self.cycle_ns)
+
+
+def _pend(processor: Any, irq: int, is_raised: bool) -> bool:
+    """Returns whether that wakes it. rp2040py would also enter the handler, whatever PRIMASK is."""
+    was_waiting, processor.waiting = processor.waiting, False
+    processor.set_interrupt(irq, is_raised)
+    wakes = bool(is_raised and processor.enabled_interrupts >> irq & 1)
+    processor.waiting = was_waiting and not wakes
+    return wakes
