@@ -84,3 +84,5 @@ $(OLDEST)/ready: pyproject.toml
 $(STUBS): $(TOOLS)
 	$(PIP) --upgrade --target .venv/typings micropython-rp2-rpi-pico-stubs
 	touch $@
+
+include hardware/pcb/pcb.mk

@@ -1,0 +1,1 @@
+"""The KiCad project, and what `make pcb` checks and makes from it."""
