@@ -141,7 +141,10 @@ class _Study:
     def _cause_of_cycle(self, trip: Event, next_trip: Event) -> _Cause:
         settings, levels = self._trace.settings, levels_of(trip.fault)
         releases_us = self._trace.times_us("release", trip.fault)
-        release_us = releases_us[bisect_left(releases_us, trip.time_us)]
+        index = bisect_left(releases_us, trip.time_us)
+        if index == bisect_right(releases_us, next_trip.time_us):  # the fault went with the supply
+            return _Cause("", "as the board restarts", charger_hunts=False)
+        release_us = releases_us[index]
         trip_delay_us = round(1e6 * levels[0].delay_s(settings)) if levels else 0
         release_delay_us = max(
             settings["release_delay_us"], settings["overcurrent_release_delay_us"]

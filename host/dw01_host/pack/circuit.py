@@ -15,6 +15,7 @@ from .devices import Device
 _PULL_UP_OHM, _PULL_DOWN_OHM = 150e3, 15e3  # the board's
 # The board's VM input is a weak source, to which VM floats when nothing else holds it.
 _SENSE_V, _SENSE_OHM = 2.4, 2.5e6
+_ZERO_VOLT_DROP_V, _ZERO_VOLT_OHM = 0.6, 223  # the path that charges a cell too low for the Pico
 _DIODE_SLOPE_V = 0.029  # 0.4 V from 1 µA to 1 A
 _DIODE_MOST_A = 1e6
 _LOWEST_V, _HIGHEST_V = -40.0, 20.0
@@ -70,6 +71,10 @@ class Pack:
         #: Only the board reacts to these two: see `loop`.
         self.temperature_c = 25.0
         self.open_wires: list[str] = []
+        #: `powered` sets these three. The last is the (volts, ohms) that VM floats to in standby.
+        self._standing_a = 0.0
+        self.charges_at_0v = False
+        self.load_sense: tuple[float, float] | None = None
         self.devices: dict[Hashable, Device] = {}
         self._device_states: dict[Hashable, float] = {}
         self._saturation_a = exp(-diode_v / _DIODE_SLOPE_V)
@@ -81,6 +86,11 @@ class Pack:
         if outputs != self.outputs:
             self.outputs = outputs
             self._settle()
+
+    def set_board(self, standing_a: float, charges_at_0v: bool) -> None:
+        """What is drawn from the cell even with the supply cut, and whether 0 V charging is on."""
+        self._standing_a, self.charges_at_0v = standing_a, charges_at_0v
+        self._settle()
 
     def attach(self, name: Hashable, device: Device) -> None:
         """Attach a device in its first state, in place of any other of that name."""
@@ -200,15 +210,21 @@ class Pack:
         if self.outputs.pull_down and vm_v > 0:
             out_a += vm_v / _PULL_DOWN_OHM
             out_slope += vm_slope / _PULL_DOWN_OHM
-        cell_a = -out_a - (0.0 if self.outputs.power_off else self.drain_a)
+        if self.charges_at_0v and vm_v < -_ZERO_VOLT_DROP_V:
+            out_a += (vm_v + _ZERO_VOLT_DROP_V) / _ZERO_VOLT_OHM
+            out_slope += vm_slope / _ZERO_VOLT_OHM
+        cell_a = -out_a - self._standing_a - (0.0 if self.outputs.power_off else self.drain_a)
         cell_v, cell_ohm = self.cell.terminal(self.state, cell_a, seconds)
         volts, volts_slope = cell_v - vm_v, -cell_ohm * out_slope - vm_slope
 
+        sense_v, sense_ohm = _SENSE_V, _SENSE_OHM
+        if self.load_sense and not any(self.outputs[:4]):
+            sense_v, sense_ohm = self.load_sense
         in_siemens = self.outputs.pull_up / _PULL_UP_OHM
-        in_a = volts * in_siemens + (_SENSE_V - vm_v) / _SENSE_OHM
+        in_a = volts * in_siemens + (sense_v - vm_v) / sense_ohm
         for name, device in self.devices.items():
             amps, siemens = device.draw(volts, self._device_states[name], seconds)
             in_a += amps
             in_siemens += siemens
-        slope = out_slope + vm_slope / _SENSE_OHM - in_siemens * volts_slope
+        slope = out_slope + vm_slope / sense_ohm - in_siemens * volts_slope
         return out_a - in_a, slope, Point(cell_v, vm_v, cell_a)

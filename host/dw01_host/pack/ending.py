@@ -3,11 +3,13 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from dw01.rules import NAMES
 from dw01_host.engines import Board
 
 from .circuit import Pack
 from .devices import Charger
 from .quantities import amperes
+from .supply import SupplyRecord
 
 _NAMED = 3
 _NOTICED_A = 1e-6
@@ -22,8 +24,15 @@ class Ending:
     notes: list[str] = field(default_factory=list)
 
 
-def ending_of(board: Board, pack: Pack) -> Ending:
+def ending_of(board: Board, pack: Pack, supply: SupplyRecord | None) -> Ending:
     why_open = {gate: reasons for gate, reasons in board.reasons().items() if reasons}
+    if supply and supply.wakes_on:
+        # Of what the firmware last said, only its faults outlast it.
+        cut = f"the board's supply is cut ({supply.events[-1].why}); it wakes on {supply.wakes_on}"
+        why_open = {
+            gate: [cut, *(reason for reason in reasons if reason.startswith(NAMES))]
+            for gate, reasons in why_open.items()
+        }
     return Ending(why_open, _notes(pack))
 
 

@@ -71,15 +71,17 @@ class EventCount:
 
 @dataclass(frozen=True)
 class GateState:
+    #: "charge", "discharge", or "supply" for the board's own.
     gate: str
     on: bool
     window: Window
 
     def check(self, trace: Trace, charge: np.ndarray) -> Verdict:
-        times_us, values = trace.output(self.gate + "_on")
+        is_supply = self.gate == "supply"
+        times_us, values = trace.output("power_off" if is_supply else self.gate + "_on")
         first, last = np.searchsorted(times_us, self.window[:2], "right")
-        seen = set(values[first - 1 : last].tolist())
-        expected = f"{self.gate} gate{self.window.text}: {on_off(self.on)}"
+        seen = set((values[first - 1 : last] ^ is_supply).tolist())
+        expected = f"{self.gate}{'' if is_supply else ' gate'}{self.window.text}: {on_off(self.on)}"
         return Verdict(expected, " and ".join(map(on_off, sorted(seen))), seen == {self.on})
 
 
@@ -117,7 +119,7 @@ Expectation = EventList | EventCount | GateState | Measure
 
 
 def read_expectation(section: Section, duration_us: int) -> Expectation:
-    kinds = ("events", *_ACTIONS, "gate", "measure")
+    kinds = ("events", *_ACTIONS, "gate", "supply", "measure")
     section.exclusive(*kinds)
     if "events" in section:
         section.allow("events")
@@ -126,6 +128,10 @@ def read_expectation(section: Section, duration_us: int) -> Expectation:
         section.allow("gate", "is", "at", *_WINDOW_KEYS)
         on = section.word("is", ("on", "off")) == "on"
         return GateState(section.word("gate", _GATES), on, _read_window(section, duration_us))
+    if "supply" in section:
+        section.allow("supply", "at", *_WINDOW_KEYS)
+        on = section.word("supply", ("on", "off")) == "on"
+        return GateState("supply", on, _read_window(section, duration_us))
     if "measure" in section:
         return _read_measure(section, duration_us)
     for action in _ACTIONS:

@@ -37,8 +37,7 @@ class Loop:
         pack.set_outputs(board.outputs)
         self._feed()
         while self.now_us < until_us:
-            most_us = until_us - self.now_us
-            step = self._next_step(most_us if board.quiet else min(most_us, _BUSY_STEP_US))
+            step = self._next_step(self._longest_step_us(until_us - self.now_us))
             if not board.quiet:
                 board.run_until(self.now_us + step.duration_us, stop_at_edge=True)
                 if board.now_us != self.now_us + step.duration_us:
@@ -50,6 +49,9 @@ class Loop:
                 pack.set_outputs(board.outputs)
             self._feed()
         self._catch_up()
+
+    def _longest_step_us(self, left_us: int) -> int:
+        return left_us if self.board.quiet else min(left_us, _BUSY_STEP_US)
 
     def _next_step(self, most_us: int) -> Step:
         """The pack's own next step, cut short at the first level that it crosses."""
@@ -76,6 +78,10 @@ class Loop:
             self._catch_up()
         elif board.quiet:
             return
+        self._set_pins()
+
+    def _set_pins(self) -> None:
+        board, pack = self.board, self.pack
         if pack.open_wires:
             board.set_counts(*self._counts(pack.point))
         else:

@@ -27,6 +27,7 @@ from .quantities import (
 )
 from .scenario import Attachment, Cure, OpenWire, Scenario, Temperature
 from .section import Section
+from .supply import REVISIONS, OwnSupply
 
 FORMAT_VERSION = 1
 MOST_BYTES = toml_file.MOST_BYTES
@@ -100,7 +101,7 @@ def parse_scenario(data: bytes, name: str = "scenario") -> Scenario:
     top = parse_toml(data, name)
     top.require_version(FORMAT_VERSION)
     top.allow(
-        *("version", "title", "about", "duration", "settings", "cell", "pack"),
+        *("version", "title", "about", "duration", "settings", "cell", "pack", "board"),
         *("load", "charger", "temperature", "open_wire", "expect", "cure"),
     )
     top.require("duration")
@@ -126,7 +127,16 @@ def parse_scenario(data: bytes, name: str = "scenario") -> Scenario:
         cure=_read_cure(top.table("cure"), choices, duration_us) if "cure" in top else None,
         title=top.text("title"),
         about=top.text("about"),
+        board=_read_board(top.table("board")) if "board" in top else None,
     )
+
+
+def _read_board(section: Section) -> OwnSupply:
+    section.allow("revision", "program")
+    revision = section.count("revision", OwnSupply.revision)
+    if revision not in REVISIONS:
+        raise section.error(f"must be {' or '.join(map(str, REVISIONS))}", "revision")
+    return OwnSupply(revision, section.switch("program"))
 
 
 def _read_settings(section: Section, base: dict) -> dict:

@@ -27,6 +27,7 @@ class Samples(NamedTuple):
     temperature_c: NDArray
     charge: NDArray
     discharge_on: NDArray
+    charge_on: NDArray
     #: How many chargers are held to their trickle.
     trickling: NDArray
 
@@ -71,7 +72,7 @@ class Recorder:
 
     def add(self, time_us: int, pack: Pack) -> None:
         self._values.extend((time_us, *pack.point, pack.temperature_c, pack.state.charge))
-        self._values.extend((pack.outputs.discharge_on, len(pack.trickling())))
+        self._values.extend((*pack.outputs[:2], len(pack.trickling())))
         self._steps += _weight(len(pack.devices) + len(pack.open_wires))
         is_due = self._steps - self._reported_steps >= _STEPS_PER_REPORT
         if is_due or len(self._events) > self._reported_events:

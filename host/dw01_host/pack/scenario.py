@@ -10,6 +10,7 @@ from .cell import Cell
 from .circuit import Pack
 from .devices import Device
 from .expectations import Expectation
+from .supply import OwnSupply
 
 Change = tuple[int, Callable[[Pack], None]]  # at this microsecond, do this
 
@@ -104,6 +105,8 @@ class Scenario:
     cure: Cure | None = None
     title: str = ""
     about: str = ""
+    #: Without it the board draws nothing, and its firmware runs whatever the cell does.
+    board: OwnSupply | None = None
 
     @property
     def attachments(self) -> list[Attachment]:

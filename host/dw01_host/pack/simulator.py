@@ -23,9 +23,11 @@ from .circuit import Pack
 from .ending import Ending, ending_of
 from .expectations import Verdict
 from .loop import Loop
+from .powered import PoweredLoop, open_powered_board
 from .reader import load_scenario
 from .recorder import Recorder, Samples, refuse_endless_switching
 from .scenario import Scenario, Temperature
+from .supply import SupplyRecord
 
 _SUPPLY_DIP_US = 2000  # longer than a short lasts
 
@@ -42,6 +44,8 @@ class Simulation:
     samples: Samples | None = None
     ending: Ending = field(default_factory=Ending)
     max_steps: int = MAX_STEPS
+    #: If the scenario feeds the board from the cell.
+    supply: SupplyRecord | None = None
 
     @property
     def events(self) -> list[Event]:
@@ -76,6 +80,14 @@ class Simulation:
 
     @property
     def warnings(self) -> list[str]:
+        trace = self.trace
+        found = [] if self.supply else self._supply_warnings()
+        if trace.temperature_c is not None and trace.settings["temperature"] == "off":
+            found.append("The scenario sets a temperature, but the setting temperature is off.")
+        return found + [f"{line}." for line in ratings.warnings(trace.settings)]
+
+    def _supply_warnings(self) -> list[str]:
+        """Where leaving out the board's supply has changed the outcome."""
         trace, found = self.trace, []
         overdischarges = (event for event in trace.events if event.fault == "overdischarge")
         starved_us = np.diff(trace.time_us)[trace.cell_v[1:] < SUPPLY_MIN_MV / 1000].sum()
@@ -90,9 +102,9 @@ class Simulation:
                 "a real board has cut its own supply, and waits for a charger or for "
                 f"{WAKE_MV / 1000} V."
             )
-        if trace.temperature_c is not None and trace.settings["temperature"] == "off":
-            found.append("The scenario sets a temperature, but the setting temperature is off.")
-        return found + [f"{line}." for line in ratings.warnings(trace.settings)]
+        if trace.settings["standby"] == "on":
+            found.append("The setting standby is on, but the board's supply is not simulated.")
+        return [f"{text} Add [board] to simulate that." for text in found]
 
 
 def _sleeps_through(trip: Event, release: Event) -> bool:
@@ -124,6 +136,8 @@ def simulate(
     changes = ({"part": part} if part else {}) | dict(settings or {})
     resolved = schema.resolve(schema.merge(choices, changes))
     refuse_endless_switching(scenario, max_steps)
+    if scenario.board and engine != "host":
+        raise Dw01Error(f"{scenario.name}: [board] runs with --on host only")
 
     def report(time_us: int, _events: list[Event]) -> None:
         if progress:
@@ -144,9 +158,13 @@ def _run(
         if time_us:
             break
         change(pack)
-    with open_board(engine, resolved, _pins_for_boot(pack, resolved)) as board:
+    supply, pins = scenario.board, _pins_for_boot(pack, resolved)
+    with (
+        open_powered_board(supply, resolved, pins) if supply else open_board(engine, resolved, pins)
+    ) as board:
         recorder = Recorder(scenario, board.events, max_steps, report)
-        loop = Loop(board, pack, recorder.add)
+        powered = PoweredLoop(board, pack, recorder.add, supply) if supply else None
+        loop = powered or Loop(board, pack, recorder.add)
         for time_us, together in groupby(scenario.changes(), key=lambda change: change[0]):
             if time_us >= end_us:
                 break
@@ -157,7 +175,8 @@ def _run(
         loop.run_until(end_us)
         board.finish()
         report(end_us, board.events)
-        ending = ending_of(board, pack)
+        record = powered.record() if powered else None
+        ending = ending_of(board, pack, record)
 
     samples = recorder.samples()
     heated = any(isinstance(each, Temperature) for each in scenario.timeline)
@@ -173,7 +192,15 @@ def _run(
     )
     trace = _with_exact_events(trace)
     return Simulation(
-        scenario, engine, trace, samples.charge, loop.crossings_us, samples, ending, max_steps
+        scenario,
+        engine,
+        trace,
+        samples.charge,
+        loop.crossings_us,
+        samples,
+        ending,
+        max_steps,
+        record,
     )
 
 

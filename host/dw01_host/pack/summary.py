@@ -2,6 +2,8 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 import click
@@ -42,6 +44,7 @@ def as_json(run: Simulation, remedies: Sequence[Advice] = ()) -> dict[str, Any]:
         "events": [event.as_json() | _cause(run, event) for event in trace.events],
         "chatter": [each.as_json() for each in run.chatter],
         "remedies": [each.as_json() for each in remedies],
+        "board": _board(run),
         "end": {
             "cell_v": _tidy(trace.cell_v[-1]),
             "vm_v": _tidy(trace.vm_v[-1]),
@@ -88,11 +91,14 @@ def _print_ranges(report: dict) -> None:
     )
     text = f"Output {report['min_output_v']:z.3f} to {report['max_output_v']:z.3f} V."
     if sag := report["sag"]:
-        text += (
-            f" With DO on it sags to {sag['output_v']:z.3f} V at {sag['time_s']:.6g} s, "
-            f"under {amperes(sag['current_a'])}."
-        )
+        why = f"under {amperes(sag['current_a'])}" if sag["charge_on"] else "on CO's body diode"
+        text += f" With DO on it sags to {sag['output_v']:z.3f} V at {sag['time_s']:.10g} s, {why}."
     _say(text)
+    if board := report["board"]:
+        _say(
+            f"The board itself takes {board['used_mah']:,.4g} mAh, "
+            f"a mean of {amperes(board['mean_current_a'])} (calculated)."
+        )
 
 
 def _print_verdicts(run: Simulation) -> None:
@@ -114,19 +120,22 @@ def _print_end(run: Simulation, report: dict) -> None:
         f"{end['charge_percent']:z.0f}% charged, output {end['output_v']:z.3f} V, "
         f"charge {on_off(end['charge_on'])}, discharge {on_off(end['discharge_on'])}."
     )
-    for gate, reasons in run.ending.why_open.items():
-        for reason in reasons:
-            _say(f"The {gate} gate is open: {reason}.")
+    why_open = run.ending.why_open
+    for reason in dict.fromkeys(chain(*why_open.values())):
+        gates = [gate for gate, reasons in why_open.items() if reason in reasons]
+        subject = f"The {gates[0]} gate is" if len(gates) == 1 else "Both gates are"
+        _say(f"{subject} open: {reason}.")
     for note in run.ending.notes:
         _say(note)
 
 
 def _print_events(run: Simulation, events: list[dict]) -> None:
     """Of a chatter, only the first trip and its release."""
-    if not events:
+    supply_events = run.supply.events if run.supply else []
+    if not events and not supply_events:
         click.echo("\nNothing tripped.\n")
         return
-    rows: list[tuple[str, ...]] = []
+    rows: list[tuple[int, tuple[str, ...]]] = []
     chatter_of = {trip: each for each in run.chatter for trip in each.trips[1:]}
     repeating: set[str] = set()
     for event, fields in zip(run.events, events, strict=True):
@@ -135,9 +144,16 @@ def _print_events(run: Simulation, events: list[dict]) -> None:
             (repeating.add if chatter else repeating.discard)(event.fault)
             if chatter and event == chatter.spells[0][1]:
                 more = f"{len(chatter.trips) - 1:,} more in --json"
-                rows.append(("...", "chatter", event.fault, more, "", "", ""))
+                rows.append((event.time_us, ("...", "chatter", event.fault, more, "", "", "")))
         if event.fault not in repeating:
-            rows.append(_row(fields, readings(event)))
+            rows.append((event.time_us, _row(fields, readings(event))))
+    for time_us, action, why in supply_events:
+        gates = ("off", "off") if action == "cut" else ("", "")
+        rows.append((time_us, (f"{time_us / 1e6:.6f}", action, "supply", why, "", *gates)))
+    _print_rows([row for _, row in sorted(rows, key=lambda each: each[0])])
+
+
+def _print_rows(rows: list[tuple[str, ...]]) -> None:
     hidden = len(rows) - _FIRST_ROWS - _LAST_ROWS
     if hidden > 1:
         rows[_FIRST_ROWS:-_LAST_ROWS] = [("...", "", "", "more in --json", "", "", "")]
@@ -156,7 +172,22 @@ def _row(event: dict, read: str) -> tuple[str, ...]:
     )
 
 
-def _sag(run: Simulation) -> dict[str, float] | None:
+def _board(run: Simulation) -> dict[str, Any] | None:
+    if not run.supply or not run.scenario.board:
+        return None
+    events, used_ah, wakes_on = run.supply
+    return {
+        **asdict(run.scenario.board),
+        "used_mah": _tidy(1000 * used_ah),
+        "mean_current_a": round(used_ah * 3600e6 / run.scenario.duration_us, 9),
+        "events": [
+            {"time_s": at_us / 1e6, "action": act, "why": why} for at_us, act, why in events
+        ],
+        "wakes_on": wakes_on,
+    }
+
+
+def _sag(run: Simulation) -> dict[str, Any] | None:
     """The output's lowest point with DO on, if a load put it there."""
     samples = run.samples
     if not samples or not samples.discharge_on.any():
@@ -168,6 +199,7 @@ def _sag(run: Simulation) -> dict[str, float] | None:
         "output_v": _tidy(run.trace.output_v[row]),
         "time_s": _tidy(samples.time_us[row] / 1e6),
         "current_a": _tidy(samples.current_a[row]),
+        "charge_on": bool(samples.charge_on[row]),
     }
 
 

@@ -28,7 +28,7 @@ _STYLE = {
     "svg.hashsalt": "dw01",  # the same trace gives the same bytes
 }
 _NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_TIME_UNITS = (("h", 3600e6), ("min", 60e6), ("s", 1e6), ("ms", 1e3), ("µs", 1.0))
+_TIME_UNITS = (("d", 86400e6), ("h", 3600e6), ("min", 60e6), ("s", 1e6), ("ms", 1e3), ("µs", 1.0))
 _WHOLE_WIDTH_IN, _CLOSE_UP_WIDTH_IN = 7.5, 1.9
 _MOST_MARKS = 24  # more lines across the panels than this would hide the signals
 
@@ -126,7 +126,8 @@ def _label_lanes(trace: Trace) -> list[tuple[int, int, str, bool]]:
 def _draw_whole(trace: Trace, panels: list[_Panel], lanes: list, column: Sequence[Axes]) -> None:
     start_us, end_us = trace.span_us
     unit, unit_us = _draw_signals(trace, panels, column, (start_us, max(end_us, start_us + 1)), 0)
-    column[-1].set_xlabel(f"time, {unit}")
+    key = " (grey: the board's supply is cut)" if trace.output("power_off")[1].any() else ""
+    column[-1].set_xlabel(f"time, {unit}{key}")
     for lane, time_us, text, leftward in lanes:
         at = time_us / unit_us
         column[0].plot([at, at], [0, lane + 0.85], color=_TRIP, linewidth=0.8)
@@ -204,6 +205,9 @@ def _draw_signals(
         times, on = visible(*trace.output(name))
         axes.plot(times, on, drawstyle="steps-post", color="black", linewidth=1.2)
         axes.fill_between(times, on, step="post", color=_RELEASE, alpha=0.12, linewidth=0)
+        cut_times, cut = visible(*trace.output("power_off"))
+        if cut.any():
+            axes.fill_between(cut_times, cut, step="post", color=_LEVEL, alpha=0.25, linewidth=0)
     column[-1].set_xlim(*((each - origin_us) / unit_us for each in span_us))
     return unit, unit_us
 

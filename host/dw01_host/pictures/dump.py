@@ -20,6 +20,8 @@ def dump(trace: Trace, file: TextIO) -> None:
     wires = {name: trace.output(field) for name, field in _WIRES.items()}
     if not trace.edges:
         del wires["pull_up"], wires["pull_down"]  # events do not tell these
+    if trace.output("power_off")[1].any():
+        wires["supply_cut"] = trace.output("power_off")
     start_us, end_us = trace.span_us
     for fault in NAMES:
         events = [event for event in trace.events if event.fault == fault]

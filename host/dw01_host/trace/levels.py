@@ -43,5 +43,10 @@ def levels_of(fault: str) -> list[Level]:
     return [level for level in LEVELS if level.fault == fault]
 
 
+def choices_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Choices that resolve to these settings, which hold a level given in mA in both units."""
+    return {key: value for key, value in settings.items() if not key.endswith("_ma")}
+
+
 def _in_base_unit(settings: Mapping[str, Any], key: str) -> float:
     return settings[key] / _PER_BASE_UNIT[key.rpartition("_")[2]]

@@ -11,7 +11,7 @@ from dw01.interrupt.tuning import TICK_US
 from dw01_host.engines import Event
 from dw01_host.errors import Dw01Error
 
-from .levels import LEVELS, OVER, Level, levels_of
+from .levels import LEVELS, OVER, Level, choices_of, levels_of
 
 #: Takes every event so far. It raises to end a run that has given its answer.
 Watch = Callable[[Sequence[Event]], None]
@@ -162,8 +162,7 @@ class _Search:
         run: Run,
         deadline_s: float,
     ) -> None:
-        # Resolved settings have a level that was given in mA in both units.
-        self._settings = {key: value for key, value in settings.items() if key[-3:] != "_ma"}
+        self._settings = choices_of(settings)
         self._target, self._trips_us, self._kind = target, trips_us, kind
         self._run, self._deadline_s = run, deadline_s
         #: The smallest changes that have passed so far.
