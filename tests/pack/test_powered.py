@@ -26,7 +26,7 @@ def current_ma(result, time_s):
 def test_the_board_draws_nothing_unless_the_scenario_asks():
     result = run("30 d")
     assert (result.supply, as_json(result)["board"]) == (None, None)
-    assert result.charge[-1] == pytest.approx(0.5, abs=1e-6)
+    assert -current_ma(result, 1000) < 0.002  # what the VM divider feeds
 
 
 def test_the_first_circuit_at_full_speed_empties_3_ah_in_four_days():

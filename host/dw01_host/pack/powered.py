@@ -79,6 +79,11 @@ class WholeFirmware:
         events = [(since_us + at_us, *rest) for at_us, *rest in events]
         return self._now_us, quiet, earlier + edges, events
 
+    def why_cut(self) -> str:
+        """The firmware's reason, from when it first means to cut the supply."""
+        assert state.housekeeper, state.firmware_problem
+        return state.housekeeper.supply.reason or ""
+
     def causes(self) -> tuple:
         return self.bench.causes() if self.bench else self._last_causes
 
@@ -125,7 +130,7 @@ class PoweredLoop(Loop):
     def _longest_step_us(self, left_us: int) -> int:
         if not self._firmware.bench:
             due_us = self.circuit.start[0] if self.circuit.start else self.now_us + left_us
-        elif self._kept_us <= self._changed_us or state.housekeeper.supply.reason:
+        elif self._kept_us <= self._changed_us or self._firmware.why_cut():
             due_us = self._kept_us + _PERIOD_US
         else:
             # Standby times its rounds from the housekeeping that follows a switching.
@@ -172,7 +177,7 @@ class PoweredLoop(Loop):
         elif levels[pins.POWER_OFF_PIN] and circuit.try_cut(
             bool(levels[pins.VM_PULL_UP_PIN]), bool(levels[pins.WAKE_ON_RECOVERY_PIN]), point
         ):
-            self.events.append(SupplyEvent(self.now_us, "cut", state.housekeeper.supply.reason))
+            self.events.append(SupplyEvent(self.now_us, "cut", firmware.why_cut()))
             firmware.stop()
 
     def _set_draw(self) -> bool:
