@@ -144,7 +144,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS, help="just these")
     parser.add_argument("--load", nargs="+", choices=_LOADS, default=_LOADS, help="of main code")
-    parser.add_argument("--phases", type=int, default=100, help="of the fastest short circuit")
+    parser.add_argument("--phases", type=int, default=50, help="of the fastest short circuit")
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
 

@@ -57,6 +57,8 @@ class Pins(pads.RPPADS):
         number = (offset - pads.GPIO_FIRST) // 4
         if number in self._levels:  # rp2040py overlooks the pad's output disable
             self.update(number)
+        elif FIRST_PIN <= number < len(self._gpio):
+            self.update_analog(number)
 
     def update(self, number: int) -> None:
         """After a change to this pin, from inside or outside."""
