@@ -7,7 +7,7 @@ from pack.pack_helpers import happened, run, scenario
 from dw01.schema import SettingsError
 from dw01_host.errors import Dw01Error
 from dw01_host.pack.simulator import simulate
-from dw01_host.pack.summary import as_json
+from dw01_host.pack.summary import as_json, print_summary
 from dw01_host.pictures import write_vcd
 from dw01_host.pictures.diagram import draw
 
@@ -94,6 +94,15 @@ def test_a_short_trips_as_it_does_without_the_supply_and_restarts_nothing():
     plain, fed = run(load=load), run(load=load, board="{}")
     assert [event.time_us for event in fed.events] == [event.time_us for event in plain.events]
     assert story(fed) == []
+
+
+def test_a_cut_that_repeats_is_named_once(capsys):
+    charger = '{current = "5 mA", at = "1 min", period = "1 min", on_time = "1 s"}'
+    result = run("6 min", cell=EMPTY, charger=charger, board="{}")
+    print_summary(result)
+    text = capsys.readouterr().out
+    assert len(as_json(result)["board"]["events"]) == 11
+    assert (text.count(" wake "), text.count("is cut 6 times (overdischarge)")) == (1, 1)
 
 
 def test_the_pictures_show_the_cut(tmp_path):

@@ -8,6 +8,7 @@ from itertools import chain, groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dw01.rules import NAMES
 from dw01_host.engines import Event
@@ -17,6 +18,7 @@ from dw01_host.trace.levels import levels_of
 from .quantities import amperes, span
 from .recorder import Samples
 from .scenario import Scenario
+from .supply import SupplyEvent
 
 _LEAST_TRIPS = 5
 _PAUSE = 20  # a gap this many times as long as the gaps on both sides of it ends a spell
@@ -63,14 +65,12 @@ class Chatter:
         }
 
     def __str__(self) -> str:
-        trips = self.trips
-        fast_s, usual_s, slow_s = np.percentile(self.periods_s, (5, 50, 95))
-        period = span(usual_s) if slow_s < 1.5 * fast_s else f"{span(fast_s)} to {span(slow_s)}"
+        trips, (low_v, high_v) = self.trips, self.output_v
         spells = f" in {len(self.spells):,} spells" if len(self.spells) > 1 else ""
         return (
             f"{self.fault} chatters: {len(trips):,} trips{spells} over "
-            f"{span(trips[-1].time_s - trips[0].time_s)}, one every {period}. {self.cause} "
-            f"The output swings from {self.output_v[0]:z.3f} to {self.output_v[1]:z.3f} V."
+            f"{span(trips[-1].time_s - trips[0].time_s)}, one every {period(self.periods_s)}. "
+            f"{self.cause} The output swings from {low_v:z.3f} to {high_v:z.3f} V."
         )
 
 
@@ -87,6 +87,21 @@ def find_chatter(scenario: Scenario, trace: Trace, samples: Samples) -> list[Cha
             assert study
             found.append(Chatter(fault, spells, study.tell(cause, spells[0]), study.swing(spells)))
     return sorted(found, key=lambda each: each.spells[0][0].time_us)
+
+
+def supply_chatter(events: list[SupplyEvent]) -> dict[str, list[float]]:
+    """For each reason that cuts the board's supply over and over, the times."""
+    times_s: dict[str, list[float]] = {}
+    for time_us, action, why in events:
+        if action == "cut":
+            times_s.setdefault(why, []).append(time_us / 1e6)
+    return {why: times for why, times in times_s.items() if len(times) >= _LEAST_TRIPS}
+
+
+def period(periods_s: ArrayLike) -> str:
+    """One figure, or a range if they differ much."""
+    fast_s, usual_s, slow_s = np.percentile(np.asarray(periods_s), (5, 50, 95))
+    return span(usual_s) if slow_s < 1.5 * fast_s else f"{span(fast_s)} to {span(slow_s)}"
 
 
 def _spells(trips: list[Event]) -> Iterator[list[Event]]:

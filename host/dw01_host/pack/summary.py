@@ -10,14 +10,14 @@ import click
 import numpy as np
 
 from dw01_host.engines import Event
-from dw01_host.terminal.report import duration, on_off, print_table, printable
-from dw01_host.trace import readings
+from dw01_host.terminal.report import on_off, print_table, printable
 from dw01_host.trace.remedy import Advice
 
+from .chatter import period, supply_chatter
+from .event_table import print_events
 from .quantities import amperes
 from .simulator import Simulation
 
-_FIRST_ROWS, _LAST_ROWS = 20, 6
 _LEAST_SAG_V = 1e-6
 _MOST_VERDICTS = 50
 _MOST_CHATTERS = 10
@@ -67,9 +67,12 @@ def print_summary(run: Simulation, remedies: Sequence[Advice] = ()) -> None:
     scenario, report = run.scenario, as_json(run)
     _say(f"{scenario.title or scenario.name} · {report['part']} on {run.engine}")
     _say(scenario.about)
-    _print_events(run, report["events"])
+    print_events(run, report["events"])
     for chatter in run.chatter[:_MOST_CHATTERS]:
         _say(str(chatter))
+    for why, times_s in supply_chatter(run.supply.events if run.supply else []).items():
+        every = period(np.diff(times_s))
+        _say(f"The board's supply is cut {len(times_s):,} times ({why}), once every {every}.")
     _print_ranges(report)
     for warning in run.warnings:
         _say(f"Warning: {warning}")
@@ -127,49 +130,6 @@ def _print_end(run: Simulation, report: dict) -> None:
         _say(f"{subject} open: {reason}.")
     for note in run.ending.notes:
         _say(note)
-
-
-def _print_events(run: Simulation, events: list[dict]) -> None:
-    """Of a chatter, only the first trip and its release."""
-    supply_events = run.supply.events if run.supply else []
-    if not events and not supply_events:
-        click.echo("\nNothing tripped.\n")
-        return
-    rows: list[tuple[int, tuple[str, ...]]] = []
-    chatter_of = {trip: each for each in run.chatter for trip in each.trips[1:]}
-    repeating: set[str] = set()
-    for event, fields in zip(run.events, events, strict=True):
-        if event.action == "trip":
-            chatter = chatter_of.get(event)
-            (repeating.add if chatter else repeating.discard)(event.fault)
-            if chatter and event == chatter.spells[0][1]:
-                more = f"{len(chatter.trips) - 1:,} more in --json"
-                rows.append((event.time_us, ("...", "chatter", event.fault, more, "", "", "")))
-        if event.fault not in repeating:
-            rows.append((event.time_us, _row(fields, readings(event))))
-    for time_us, action, why in supply_events:
-        gates = ("off", "off") if action == "cut" else ("", "")
-        rows.append((time_us, (f"{time_us / 1e6:.6f}", action, "supply", why, "", *gates)))
-    _print_rows([row for _, row in sorted(rows, key=lambda each: each[0])])
-
-
-def _print_rows(rows: list[tuple[str, ...]]) -> None:
-    hidden = len(rows) - _FIRST_ROWS - _LAST_ROWS
-    if hidden > 1:
-        rows[_FIRST_ROWS:-_LAST_ROWS] = [("...", "", "", "more in --json", "", "", "")]
-    print_table([">time s", "action", "fault", "why", ">after", "CO", "DO"], rows)
-
-
-def _row(event: dict, read: str) -> tuple[str, ...]:
-    return (
-        f"{event['time_s']:.6f}",
-        event["action"],
-        event["fault"],
-        event["why"] or read,
-        "" if event["delay_s"] is None else duration(event["delay_s"]),
-        on_off(event["charge_on"]),
-        on_off(event["discharge_on"]),
-    )
 
 
 def _board(run: Simulation) -> dict[str, Any] | None:
