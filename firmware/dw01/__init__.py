@@ -72,8 +72,13 @@ def stop() -> None:
     _console("stop")
 
 
+def off() -> None:
+    """Open both gates, log it, and cut the board's own supply."""
+    _console("off")
+
+
 def start() -> None:
-    """Undo `stop()`. A gate closes only if no fault holds it open."""
+    """Undo `stop()` or `off()`. A gate closes only if no fault holds it open."""
     _console("start")
 
 

@@ -13,6 +13,7 @@ from .interrupt.scale import BROKEN_THERMISTOR_DC
 from .interrupt.tuning import TICK_US
 from .schema import SettingsError
 from .service import control
+from .state import SWITCHED_OFF
 from .version import VERSION
 
 TYPE_CHECKING = False
@@ -26,6 +27,8 @@ PROTOCOL = 1
 _CALIBRATION_SAMPLES = 64
 _STEADY_COUNTS = 8  # between the means of a reading's two halves
 _SETTLE_MS = 5  # several ticks
+
+_last_warnings: "tuple[object, list[str]]" = (None, [])
 
 
 class NotRunningError(RuntimeError):
@@ -47,7 +50,7 @@ def status() -> dict:
     # VM tells the current only across two conducting FETs.
     current_ma = None
     if gates == 3 and vm_mv is not None:
-        current_ma = round(-1000 * vm_mv / in_force["fet_mohm"])
+        current_ma = _milliamps(vm_mv)
     why = (protector.sensor_cause, _why_stopped())
     known = not runtime.settings_problem
     return {
@@ -66,6 +69,8 @@ def status() -> dict:
         "charge_reasons": [] if gates & 2 else explain.why_open(state, True, *why),
         "faults": [name for index, name in enumerate(rules.NAMES) if faults >> index & 1],
         "stopped": protector.stopped,
+        "switched_off": bool(runtime.holds & SWITCHED_OFF),
+        "board_revision": runtime.board_revision or None,
         "supply_cut": bool(runtime.housekeeper and runtime.housekeeper.supply.is_cut),
         "margins": _margins(cell_mv, vm_mv if gates == 3 else None, temperature_dc),
         "warnings": _warnings(),
@@ -83,7 +88,7 @@ def events(last: "int | None" = None) -> dict:
     with _journal() as journal:
         journal.collect()
         return {
-            "events": journal.log.events(last),
+            "events": [_with_current(event) for event in journal.log.events(last)],
             "counts": journal.log.counts(),
             "unstored": journal.unstored,
         }
@@ -93,7 +98,10 @@ def last_trip() -> "dict | None":
     """The latest trip's event and the samples that end at it, or None."""
     with _journal() as journal:
         journal.collect_samples()
-        return journal.log.before_last_trip()
+        trip = journal.log.before_last_trip()
+    if trip:
+        _with_current(trip["event"])
+    return trip
 
 
 def flush() -> None:
@@ -112,7 +120,7 @@ def settings() -> dict:
         "settings": in_force,
         "calibration": {channel: list(line) for channel, line in runtime.calibration.items()},
         "problem": runtime.settings_problem,
-        "warnings": _setting_warnings(in_force) if in_force else [],
+        "warnings": _setting_warnings(in_force)[:] if in_force else [],
     }
 
 
@@ -188,6 +196,14 @@ def start() -> dict:
     return status()
 
 
+def off() -> dict:
+    """Open both gates now. The supply goes once that is logged and the program has been told."""
+    _protector()
+    control.off()
+    control.sleep_ms(_SETTLE_MS)
+    return {"wakes": control.off_warning()}
+
+
 def reply(request: str) -> None:
     """Print the `answer` as one line of JSON."""
     write_json(answer(request), lambda piece: print(piece, end=""))
@@ -213,7 +229,7 @@ def answer(request: str) -> dict:
 
 _REQUESTS = (
     "hello", "status", "events", "last_trip", "flush", "settings", "change", "reset", "measure",
-    "calibrate", "selftest", "stop", "start",
+    "calibrate", "selftest", "stop", "start", "off",
 )  # fmt: skip
 
 
@@ -260,6 +276,17 @@ def _note(action: int, job: "Callable[..., None]", *arguments: object) -> None:
     control.sleep_ms(_SETTLE_MS)
 
 
+def _with_current(event: dict) -> dict:
+    """The log keeps VM, so the current is by today's FETs."""
+    if "cause_vm_mv" in event:
+        event["cause_current_ma"] = _milliamps(event["cause_vm_mv"])
+    return event
+
+
+def _milliamps(vm_mv: int) -> int:
+    return round(-1000 * vm_mv / runtime.protector.tuning.settings["fet_mohm"])
+
+
 def _why_stopped() -> str:
     if runtime.firmware_problem:
         return f"{runtime.firmware_problem}; closes once the firmware is flashed again"
@@ -302,7 +329,13 @@ def _margins(cell_mv: "int | None", vm_mv: "int | None", temperature_dc: "int | 
 
 
 def _setting_warnings(in_force: dict) -> "list[str]":
-    return explain.supply_limits(in_force) + control.setting_warnings(in_force)
+    """Kept, since the ratings take a tenth of a second and `watch` asks again and again."""
+    global _last_warnings
+    tuning = runtime.protector.tuning
+    if tuning is not _last_warnings[0]:
+        warnings = explain.supply_limits(in_force) + control.setting_warnings(in_force)
+        _last_warnings = tuning, warnings
+    return _last_warnings[1]
 
 
 def _warnings() -> "list[str]":

@@ -37,6 +37,7 @@ SECTIONS = {
         "config": "Show or change the stored settings.",
         "calibrate": "Calibrate against a multimeter.",
         "selftest": "Run the board's own checks.",
+        "off": "Open both gates and cut the board's supply, for shipping.",
         "repl": "Open the board's MicroPython prompt.",
     },
 }

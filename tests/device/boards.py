@@ -89,3 +89,32 @@ class VirtualBoard:
             self.process.terminate()
             self.process.communicate(timeout=60)
             assert self.process.returncode == 0
+
+
+class EmulatedPort:
+    """Stands in for pyserial's port and for `time`."""
+
+    def __init__(self, pico):
+        self._pico, self.serial, self.write = pico, self, pico.write
+
+    def open(self, *_):
+        self.is_open = True
+        self._pico.read()
+        return self
+
+    def close(self):
+        self.is_open = False
+
+    @property
+    def in_waiting(self):
+        return len(self._pico.received)
+
+    def read(self, count):
+        self._pico.run_for(1e6 * self.timeout, lambda: self.in_waiting >= count)
+        return self._pico.read()
+
+    def monotonic(self):
+        return self._pico.now_us / 1e6
+
+    def sleep(self, seconds):
+        self._pico.run_for(1e6 * seconds)

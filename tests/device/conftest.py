@@ -3,10 +3,10 @@ import urllib.request
 from typing import NamedTuple
 
 import pytest
-from device.boards import VirtualBoard, firmware
+from device.boards import EmulatedPort, VirtualBoard, firmware
 
 from dw01_host import cli
-from dw01_host.device import discovery
+from dw01_host.device import conversation, discovery, link
 
 
 @pytest.fixture(autouse=True)
@@ -42,6 +42,28 @@ def start_board(tmp_path, monkeypatch):
 @pytest.fixture
 def board(start_board):
     return start_board(files=firmware())  # compiled once for all tests
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Don't wait long for a program that will never answer."""
+    monkeypatch.setattr(conversation, "patience_s", lambda _timeout_s: 0.1)
+
+
+@pytest.fixture
+def plug_in(monkeypatch):
+    """Make an `Emulator` the board that commands talk to. They then keep its time."""
+
+    def plug(pico):
+        port = EmulatedPort(pico)
+        monkeypatch.setenv("DW01_PORT", "emulated")
+        monkeypatch.delenv("DW01_TIMEOUT")
+        monkeypatch.setattr(link, "open_transport", port.open)
+        for module in ("link", "conversation", "firmware", "monitor"):
+            monkeypatch.setattr(f"dw01_host.device.{module}.time", port)
+        assert pico.run_for(2e6, lambda: pico.usb_connected)
+
+    return plug
 
 
 class Result(NamedTuple):

@@ -203,3 +203,45 @@ def test_repl_reaches_the_console_without_a_reset(board, dw01):
         os.write(near, b"\x1d")
     os.close(near)
     assert process.returncode == 0
+
+
+def test_off_opens_both_gates_cuts_the_supply_and_is_logged(board, dw01):
+    board.act("charger 1A")
+    assert "take the charger off" in dw01.error("off")
+    board.act("clear", "load 1A")
+    assert "a charger wakes it" in dw01("off").out
+    meter = board.act("wait 2s")
+    assert (meter["discharge_on"], meter["charge_on"]) == (False, False)
+    assert dw01.json("events")["events"][-1]["action"] == "off"
+    assert dw01("off", "--undo").out == "discharge on\ncharge on\n"
+    assert not dw01.json("status")["supply_cut"]
+    assert "switching off" in board.run("import dw01; dw01.off()")
+    board.act("wait 1s")
+    assert dw01.json("status")["supply_cut"]
+
+
+def test_a_current_fault_is_shown_with_the_current_that_caused_it(board, dw01):
+    board.act("load 5A", "clear", "short", "clear")
+    overload, short = (each for each in dw01.json("events")["events"] if each["action"] == "trip")
+    assert (overload["cause_current_ma"], overload["cause_is_at_least"]) == (
+        pytest.approx(-5000, abs=50),
+        False,
+    )
+    # The DW01B's short-circuit level is 1.36 V, which is 27.2 A through 50 mΩ.
+    assert (short["cause_current_ma"], short["cause_is_at_least"]) == (-27200, True)
+    for shown in (dw01("events").out, board.run("import dw01; dw01.events()")):
+        assert " 5.0 A" in shown
+        assert "at least 27.2 A" in shown
+    rows = list(csv.DictReader(io.StringIO(dw01("events", "--csv").out)))
+    assert [row["cause_is_at_least"] for row in rows] == ["", "0", "", "1", ""]
+    assert rows[3]["cause_current_a"] == "-27.200"
+
+
+def test_config_warns_of_settings_that_the_fets_cannot_survive(board, dw01):
+    assert "warning" not in dw01("config").out
+    assert (
+        "overcurrent_delay_ms"
+        in dw01("config", "set", "overcurrent_delay_ms=2000").out.partition("warning")[2]
+    )
+    assert "warning" in dw01("config").out
+    assert "warning" not in dw01("config", "reset").out

@@ -19,7 +19,7 @@ from dw01_host.device.interpreter import Interpreter, firmware_for
 from dw01_host.errors import Dw01Error
 from dw01_host.image import micropython_image, uf2
 
-COMMANDS = ["flash", "status", "events", "config", "calibrate", "selftest", "repl", "watch"]
+COMMANDS = ["flash", "status", "events", "config", "calibrate", "selftest", "off", "repl", "watch"]
 PICO = "Raspberry Pi Pico with RP2040"
 ARMV6M_MPY_6_3 = 0x1306
 

@@ -42,12 +42,6 @@ def run_main(start_board):
     return start
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    """Don't wait long for a program that will never answer."""
-    monkeypatch.setattr(conversation, "patience_s", lambda _timeout_s: 0.1)
-
-
 def running_copies(board):
     return {int(each) for each in re.findall(r"copy (\d+);", board.listen(b";\r\n", 12))[4:]}
 

@@ -1,12 +1,8 @@
 """Serving, callbacks and readings on the emulated Pico, where the scheduler and stdin are real."""
 
-import json
-import re
-
 import pytest
 
 from dw01 import log
-from dw01.program import frames
 from dw01.storage import store
 from dw01_host.image.build import board_files
 
@@ -18,6 +14,14 @@ import dw01, time
 dw01.serve()
 print('started')
 while True: time.sleep_ms(50)
+"""
+CATCHING = """
+import machine, time
+machine.Timer(period=100, callback=lambda _: print('noise'))
+try:
+    print('started')
+    time.sleep(1000)
+except KeyboardInterrupt: pass
 """
 
 
@@ -35,23 +39,18 @@ def pico(shared_pico):
     assert shared_pico.watchdog_resets_us == []
 
 
-def ask(pico, *request):
-    pico.write(frames.REQUEST + b"t 1 " + json.dumps(request).encode() + frames.REQUEST_END)
-    assert pico.run_for(3e6, lambda: re.search(rb" t \d+ \r\n", pico.received))
-    return json.loads(b"".join(re.findall(rb"#dw01!\w+ t \d+ (.*)\r\n", pico.read())))
-
-
 def short(pico):
     pico.set_pins(vm_v=2.0)
     pico.run_for(3000)
     pico.set_pins(vm_v=0.0)
 
 
-def test_a_program_serves_and_then_gives_way_to_ctrl_c_and_to_a_long_paste(pico):
+def test_a_program_serves_and_then_gives_way_to_ctrl_c_and_to_a_long_paste(pico, plug_in, dw01):
     pico.read_until(b"started")
+    plug_in(pico)
     pico.write(b"stray keys")
-    assert ask(pico, "status")["result"]["cell_mv"] == pytest.approx(3700, abs=2)
-    assert "unknown setting" in ask(pico, "change", {"x" * 900: 1})["error"]
+    assert dw01("status").err == ""
+    assert "unknown setting" in dw01.error("config", "set", "x" * 900 + "=1")
     pico.write(b"\x03")
     assert b"KeyboardInterrupt" in pico.read_until(b">>> ")
     lines = b"".join(b"time.sleep_ms(5); total += %d\r" % number for number in range(60))
@@ -106,3 +105,14 @@ def test_a_callback_that_hangs_is_ended_and_the_log_goes_on(pico, hang, main):
         pico.read_until(b"alive", 1e6)
     pico.exec("import dw01; dw01.reply('[\"flush\"]')")
     assert stored_shorts() == before + 2
+
+
+def test_a_program_that_does_not_serve_is_restarted_by_the_board(pico, plug_in, dw01, impatient):
+    plug_in(pico)
+    pico.start_exec(f"f = open('main.py', 'w'); f.write({CATCHING!r}); f.close()")
+    pico.write(b"\x02\x04")
+    pico.read_until(b"started")
+    pico.edges.clear()
+    assert "has been started again" in dw01("status").err
+    pico.read_until(b"started")
+    assert [edge for edge in pico.edges if edge.pin in (2, 3)] == []

@@ -120,7 +120,7 @@ def test_events_and_settings_are_printed(rig, capsys):
     dw01.settings()
     dw01.events(samples=True)
     text = capsys.readouterr().out
-    assert "trip short_circuit x8 by at least 40.6 A (at 33.5 mohm): cell 3.700 V, VM 1.360" in text
+    assert "trip short_circuit x8 by at least 40.6 A: cell 3.700 V, VM 1.360" in text
     assert "lifetime trips: short_circuit 10" in text
     assert "* fet_mohm = 33.5\n" in text
     assert text.endswith("0.00 ms  cell 3.700 V, VM 2.000 V\n")

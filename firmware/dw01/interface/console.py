@@ -18,7 +18,13 @@ dw01.calibrate(cell=3.012)  one of two points against a meter, in volts; also vm
                             "default" forgets the calibration
 dw01.selftest()             check the board, without interrupting the load
 dw01.stop()                 open both gates
-dw01.start()                undo stop(); a fault still holds its gate open"""
+dw01.off()                  open both gates and cut the board's supply, for shipping
+dw01.start()                undo either; a fault still holds its gate open
+For your program:
+dw01.serve()                let the host's commands run without interrupting it
+dw01.read()                 cell, current, temperature and gates, cheaply
+dw01.on_trip(f), on_release(f), on_low_cell(mv, f), on_supply_cut(f)
+                            call f(event); or await them all from dw01.changes()"""
 _WATCH_EVENTS = 16
 
 
@@ -138,6 +144,10 @@ def stop() -> None:
     _show_gates(remote.stop())
 
 
+def off() -> None:
+    print("switching off:", remote.off()["wakes"])
+
+
 def start() -> None:
     _show_gates(remote.start())
 
@@ -207,10 +217,8 @@ def _event(event: dict) -> str:
 
 
 def _current(event: dict) -> str:
-    """The log keeps VM, so the current is by today's FETs."""
-    fet_mohm = state.protector.tuning.settings["fet_mohm"]
     least = "at least " if event["cause_is_at_least"] else ""
-    return f"{least}{abs(event['cause_vm_mv']) / fet_mohm:.1f} A (at {fet_mohm} mohm)"
+    return f"{least}{abs(event['cause_current_ma']) / 1000:.1f} A"
 
 
 def _margin(margin: dict) -> str:

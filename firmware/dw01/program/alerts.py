@@ -4,6 +4,7 @@ import sys
 import time
 from collections import namedtuple
 
+from ..interrupt.ring import AT_LEAST
 from ..rp2040 import alarm
 from ..rules import NAMES, OVERDISCHARGE
 from ..state import state
@@ -14,9 +15,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from ..service.supply import Supply
+
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 
-Event = namedtuple("Event", ("action", "fault", "cell_mv", "vm_mv"))
+Event = namedtuple("Event", ("action", "fault", "cell_mv", "vm_mv", "cause_is_at_least"))
 
 _CALLBACK_MS = const(1000)
 _TURN_MS = const(50)  # then the program and the log have theirs
@@ -79,7 +82,7 @@ class Changes:
 
 
 class Alerts:
-    def __init__(self) -> None:
+    def __init__(self, supply: "Supply") -> None:
         self.callbacks: dict = {}
         self.low_mv: int | None = None
         self.low_for_ms = 0
@@ -90,7 +93,7 @@ class Alerts:
         self._place = state.protector.events.written
         self._untold: list[Event] = []
         self._cut_for: str | None = None
-        self._is_cutting = False
+        self._supply = supply
         self._alarm = alarm.Alarm()
 
     def step(self, elapsed_ms: int) -> None:
@@ -101,9 +104,8 @@ class Alerts:
         if ring.written != self._place and not self._untold:
             place, _, entries = ring.read(self._place)
             self._untold, self._place = [_event(entry) for entry in entries], place
-        if not self._is_cutting:
+        if not self._supply.is_due:
             self._cut_for = None
-        self._is_cutting = False
         began_ms = time.ticks_ms()
         while self._untold:
             self._tell(self._untold.pop(0))
@@ -113,10 +115,8 @@ class Alerts:
     def before_cut(self, reason: str) -> bool:
         """Never ready, so that the main program has the whole of the wait too."""
         if reason != self._cut_for:
-            self._untold.insert(
-                0, Event("supply_cut", reason, reading.cell_mv(_CELL_SAMPLES), None)
-            )
-        self._cut_for, self._is_cutting = reason, True
+            self._cut_for, cell_mv = reason, reading.cell_mv(_CELL_SAMPLES)
+            self._untold.insert(0, Event("supply_cut", reason, cell_mv, None, False))
         return False
 
     def _watch_cell(self, level_mv: int, elapsed_ms: int) -> None:
@@ -128,7 +128,7 @@ class Alerts:
             if cell_mv > level_mv + _RECOVERED_MV and not is_cut_off:
                 self.low_for_ms = 0
         elif is_cut_off or (cell_mv < level_mv and self.low_for_ms + elapsed_ms >= _LOW_FOR_MS):
-            self._untold.append(Event("low_cell", None, cell_mv, None))
+            self._untold.append(Event("low_cell", None, cell_mv, None, False))
             self.low_for_ms = _LOW_FOR_MS
         else:
             self.low_for_ms = self.low_for_ms + elapsed_ms if cell_mv < level_mv else 0
@@ -165,11 +165,12 @@ def _alerts() -> Alerts:
     if not state.alerts:
         if not state.housekeeper:
             raise RuntimeError("the protector is not running: see dw01.status()")
-        state.alerts = Alerts()
+        state.alerts = Alerts(state.housekeeper.supply)
         state.jobs.append(state.alerts.step)
     return state.alerts
 
 
 def _event(entry: tuple) -> Event:
-    _, _, fault, tripped, cell_mv, vm_mv, _, _ = entry
-    return Event("trip" if tripped else "release", NAMES[fault], cell_mv, vm_mv)
+    _, _, fault, tripped, cell_mv, vm_mv, _, gates = entry
+    action = "trip" if tripped else "release"
+    return Event(action, NAMES[fault], cell_mv, vm_mv, bool(gates & AT_LEAST))

@@ -63,7 +63,8 @@ def _mean(count: int, shift: int, lowest: int, highest: int) -> "int | None":
     count = min(count, HISTORY_SAMPLES if history.full else at)
     total = used = 0
     for index in range(at - max(count, 1), at):
-        sample = samples[index] if count else newest  # a trip has just emptied the history
+        # A trip empties the history.
+        sample = samples[index % HISTORY_SAMPLES] if count else newest
         counts = sample >> shift & _COUNTS
         if sample >= 0 and lowest <= counts <= highest:
             total += counts

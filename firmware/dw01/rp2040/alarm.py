@@ -10,6 +10,8 @@ import machine
 import micropython
 from micropython import const
 
+from .stack import for_interrupt
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -28,7 +30,7 @@ class Alarm(io.IOBase):
         self._reads = 0
         self._timer: Any = machine.Timer(-1)
         self._echo: Any = machine.Timer(-1)
-        self._ring_again, self._type_again = self._ring, self._type  # binding them allocates
+        self._ring_again, self._type_again = for_interrupt(self._ring), for_interrupt(self._type)
 
     def start(self, after_ms: int) -> None:
         self.rings = 0

@@ -107,6 +107,6 @@ def _events(events: list[dict]) -> Table:
     table = _table(*text.EVENT_HEADERS[:5])
     for event in events:
         cells = [_line(cell) for cell in text.event_row(event)[:5]]
-        cells[2].truncate(38, overflow="ellipsis")
+        cells[2].truncate(42, overflow="ellipsis")
         table.add_row(*cells, style="red" if event["action"] == "trip" else "")
     return table

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _CSV_COLUMNS = (
     "boot", "uptime_s", "action", "fault", "cause", "cell_v", "vm_v", "temperature_c",
-    "charge_on", "discharge_on", "repeats",
+    "charge_on", "discharge_on", "repeats", "cause_current_a", "cause_is_at_least",
 )  # fmt: skip
 
 
@@ -47,6 +47,8 @@ def write_csv(events: list[dict], file: TextIO) -> None:
             int(event["charge_on"]),
             int(event["discharge_on"]),
             event["repeats"],
+            text.scaled(event.get("cause_current_ma"), 1000, 3, ""),
+            int(event["cause_is_at_least"]) if "cause_is_at_least" in event else "",
         )
         for event in events
     )

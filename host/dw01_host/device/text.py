@@ -98,6 +98,8 @@ def describe(event: dict) -> str:
     text = " ".join(filter(None, (event["action"], event["fault"])))
     if cause := event["cause"]:
         text += f": {RESET_WORDS.get(cause) or SENSOR_WORDS.get(cause, cause)}"
+    if (milliamps := event.get("cause_current_ma")) is not None:
+        text += f": {'at least ' * event['cause_is_at_least']}{abs(milliamps) / 1000:.1f} A"
     return text + (f" x{event['repeats'] + 1}" if event["repeats"] else "")
 
 

@@ -62,7 +62,7 @@ class Bench:
                 self._collect(edges, events)
                 self._tick()
             self._collect(edges, events)
-        quiet = self.protector.rules.quiet and self._rest_us() > 0
+        quiet = self._rest_us() > 0 and self.protector.rules.quiet
         return chip.time_us - self._start_us, quiet, edges, events
 
     def causes(self) -> tuple:

@@ -83,6 +83,7 @@ def _temperature(server: Server, word: str) -> None:
 
 def _cable(server: Server, plugged: bool) -> None:
     server.cable_in = plugged
+    server.chip.set_cable(plugged)
 
 
 # Each has its fewest and most words, and may return how long to wait for its outcome.

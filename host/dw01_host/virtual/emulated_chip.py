@@ -38,6 +38,9 @@ class EmulatedChip:
             self._counts = (cell, vm, thermistor)
             self._pins.set_counts(cell, vm, thermistor, False)
 
+    def set_cable(self, plugged: bool) -> None:
+        (self._pico.plug_usb if plugged else self._pico.unplug_usb)()
+
     def power_up(self) -> None:
         self._power_ups += 1
         self._pico.power_cycle()

@@ -81,8 +81,8 @@ class PinsBench(Bench):
     def outputs(self) -> int:
         return self.guard.gates | self.chip.pin_outputs
 
-    def _is_quiet(self) -> bool:
-        return False
+    def _rest_us(self) -> int:
+        return 0
 
     def _collect(self, edges: list, events: list) -> None:
         if self.outputs() != self._told_outputs:

@@ -29,6 +29,8 @@ class Chip(Protocol):
 
     def set_counts(self, cell: int, vm: int, thermistor: int) -> None: ...
 
+    def set_cable(self, plugged: bool) -> None: ...
+
     def power_up(self) -> None:
         """Start, or start again, with nothing kept but the flash."""
 

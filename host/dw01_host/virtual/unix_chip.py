@@ -66,6 +66,9 @@ class UnixChip:
     def set_counts(self, cell: int, vm: int, thermistor: int) -> None:
         self._counts = (cell, vm, thermistor)
 
+    def set_cable(self, plugged: bool) -> None:
+        """It has no clocks to slow down."""
+
     def power_up(self) -> None:
         self._stop()
         self._restart({"reason": 0})
