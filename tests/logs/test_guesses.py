@@ -104,6 +104,15 @@ def test_current_that_passes_through_a_cells_range_is_not_its_voltage():
     assert read(table("", range(8), [0.1, 0.1, *[3.5] * 6], FALLING_V)).cell_v == FALLING_V
 
 
+def test_rising_voltage_beside_a_current_of_its_size_is_no_time():
+    log = read(table("", range(8), FALLING_V[::-1], [3.5] * 8))
+    assert (log.time_s[-1], log.cell_v[0], log.current_a[0]) == (7, 3.7, 3.5)
+
+
+def test_column_that_reads_like_a_cell_outranks_a_supply():
+    assert read("time_s,Solar voltage,battery\n0,5.5,3.9\n1,5.4,3.8\n").cell_v == [3.9, 3.8]
+
+
 def test_quantities_that_take_turns_in_one_column_are_no_cell():
     with pytest.raises(Dw01Error, match="no voltage column"):
         read("1,3.7\n2,3.6\n3,0.02\n4,2.1\n5,7.6\n" * 4, interval=1)

@@ -166,6 +166,8 @@ Cycle,Capacity (Ah),Energy (Wh)
 1,3.5,9.1
 200,2.4,9.0
 """,
+    "settings right above names that could be units": "Cut-off,2.8\nOperator,A,B\n"
+    + table("time_s,V,Amps", TIME_S, CELL_V, CURRENT_A),
     "capitals": PLAIN.upper(),
     "newest first": table("Time (s),Voltage (V),Current (A)",
                           TIME_S[::-1], CELL_V[::-1], CURRENT_A[::-1]),

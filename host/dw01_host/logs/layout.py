@@ -86,7 +86,9 @@ class Chooser:
         likeness = {i: cell_likeness(self.sample, i) for i in usable}
         likely = sorted(filter(likeness.get, usable), key=lambda i: -likeness[i])
         sure = [i for i in usable if not is_open(self.names[i])]
-        sure = [i for i in sure if ranks[i] < BY_UNIT or self.sample.volts(i).max(initial=0) > 1]
+        inputs = (i for i in self.table.filled if i < len(self.names) and is_open(self.names[i]))
+        least_v = np.inf if any(cell_likeness(self.sample, i) > 1 for i in inputs) else 1
+        sure = [i for i in sure if ranks[i] < BY_UNIT or (self.sample.volts(i) > least_v).any()]
         sure = usable if self.options.voltage_scale else sure
         better = [i for i in sure if all(ranks[i] < ranks[other] for other in likely)]
         self._take_best("voltage", likely + better)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .model import NOMINAL_CELL_V, Findings, Floats, LogError, Rows, counted, hold
+from .model import NOMINAL_CELL_V, Findings, LogError, Rows, counted, hold
 from .options import QUANTITIES, SIGNALS, LogOptions
 from .sign import BLANK, CHARGE, DISCHARGE, Sign, settle_sign, states_by_voltage
 from .spool import Spool
@@ -86,25 +86,23 @@ class Log(AbstractContextManager["Log"]):
 
     def _values(self) -> Iterator[dict[str, np.ndarray]]:
         """Each chunk in base units, with blanks filled from the row before."""
+        scaled = {role: column.in_base_unit for role, column in self._columns.items()}
         last = {"vm": 0.0, "current": 0.0, "temperature": np.nan, "state": BLANK}
         if self.has("voltage"):
-            volts = (self._scaled(records, "voltage") for records in self._spool.chunks())
+            volts = (scaled["voltage"](records["voltage"]) for records in self._spool.chunks())
             last["voltage"] = next(v[~np.isnan(v)][0] for v in volts if not np.isnan(v).all())
         for records in self._spool.chunks():
             values = {}
             for role in last.keys() & self._columns.keys():
-                found = records[role] if role == "state" else self._scaled(records, role)
+                found = records[role] if role == "state" else scaled[role](records[role])
                 if role == "current" and self.has("discharge_current"):
-                    drawn_a = np.nan_to_num(self._scaled(records, "discharge_current"))
-                    found = np.nan_to_num(found) - np.abs(drawn_a)
+                    drawn_a = scaled["discharge_current"](records["discharge_current"])
+                    found = np.nan_to_num(found) - np.abs(np.nan_to_num(drawn_a))
                 found = np.append(last[role], found)
                 is_blank = found == BLANK if role == "state" else np.isnan(found)
                 values[role] = hold(found, is_blank)[1:]
                 last[role] = values[role][-1]
             yield values
-
-    def _scaled(self, records: np.ndarray, role: str) -> Floats:
-        return self._columns[role].in_base_unit(records[role])
 
     def _settle_sign(self, options: LogOptions) -> Sign:
         if options.current_sign == "state" or options.discharge_state:

@@ -15,7 +15,7 @@ _AS_CURRENT = "--vm-column {0} if it is VM, or --current-column {0} --current-sc
 
 
 def cell_likeness(sample: Sample, index: int) -> int:
-    """2 for a cell in use, 1 for one that is full or flat, 0 for what is no cell's voltage."""
+    """3 if it stays in a cell's range, 2 if it visits that, 1 for a dead cell, 0 for no cell."""
     volts = sample.volts(index)
     if not volts.size or not ((volts % 1).any() or unit_in(sample.names[index], "voltage")):
         return 0  # nobody logs whole volts
@@ -23,7 +23,8 @@ def cell_likeness(sample: Sample, index: int) -> int:
     steps = np.diff(volts)
     if steps.size > 3 and (np.median(np.abs(steps)) > 1 or (volts[0] < 1 and (steps > 0).all())):
         return 0  # several quantities in turn, or a time
-    return int(2 <= middle < 4.75 or 2 <= high < 4.75) + int(low > 2 and 2.8 < middle < 4.4)
+    is_live = 2 <= middle < 4.75 or 2 <= high < 4.75
+    return 2 + int(low > 2) if is_live else int(0.5 < low <= high < 2)
 
 
 def advances(sample: Sample, index: int) -> bool:
@@ -39,10 +40,11 @@ def guess_columns(layout: Layout, sample: Sample, wanted: set[str], findings: Fi
     table, columns, names = layout.table, layout.columns, sample.names
     at = {role: column.index for role, column in columns.items()}
     free = [i for i in table.filled if i < len(names) and i not in at.values()]
-    cells = [i for i in free if cell_likeness(sample, i) and not _OTHER_QUANTITY.search(names[i])]
+    cells = [i for i in free if cell_likeness(sample, i) > (not is_open(names[i]))]
+    cells = [i for i in cells if not _OTHER_QUANTITY.search(names[i])]
     if cells and "voltage" in wanted:
-        is_time = len(cells) > 1 and "time" in wanted and advances(sample, cells[0])
-        at["voltage"] = max(cells[is_time:], key=lambda i: cell_likeness(sample, i))
+        timed = "time" in wanted and cells[0] == free[0] != cells[-1] and advances(sample, free[0])
+        at["voltage"] = max(cells[timed:], key=lambda i: cell_likeness(sample, i))
     if "time" in wanted:
         for index in _times(sample, free, at.get("voltage", table.width))[:1]:
             # Rows may be numbered at any rate.
@@ -106,7 +108,7 @@ def _could_be_current(sample: Sample, index: int, time: int | None) -> bool:
 def _could_be_vm(sample: Sample, index: int) -> bool:
     """A voltage that comes near 0 V, and is neither a time nor a logic level."""
     volts, name = sample.volts(index), sample.names[index]
-    most_v = (volts if name else sample.finite(index, "voltage")).max(initial=0)
+    most_v = np.abs(volts if name else sample.finite(index, "voltage")).max(initial=0)
     is_low = np.abs(volts).min(initial=1) < 0.5 and (volts % 1).any() and 0 < most_v < 6
     is_time = volts.size > 2 and (np.diff(volts) > 0).all()
     return bool(is_low and not is_time and (is_open(name) or "voltage" in meanings(name)))

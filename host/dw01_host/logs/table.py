@@ -150,7 +150,7 @@ class _Split:
             ends = (h[0] for h in headers if h[2] != names and len(h[3]) >= len(roles))
             stop = min(next((end for end in ends if end >= start), len(rows)), start + _LOOK_AHEAD)
             signals = [column for role in SIGNALS for column in roles.get(role, [])]
-            needed = [columns for columns in (roles.get("time"), signals) if columns]
+            needed = [cs for cs in (roles.get("time"), signals or [*self.filled[:1]]) if cs]
             records = [row for row in rows[start:stop] if any(row) and _has_values(row, needed)]
             width = mode([*map(len, records)] or [0])
             indent = _indent(names)
@@ -176,12 +176,12 @@ class _Split:
         written = [at for at, row in enumerate(rows) if any(row)]
         for at, below, third in zip_longest(written, written[1:], written[2:]):
             names, start = header_names(rows[at], self.dialect), at + 1
-            is_text = (self.shared[at] - self.dialect.has_arrows) * 2 < max(len(self.filled), 1)
-            if at == units_at or at >= MAX_PREAMBLE_LINES or not is_text:
+            shared = max(self.shared[at] - self.dialect.has_arrows, 0)
+            if at == units_at or at >= MAX_PREAMBLE_LINES or shared * 2 >= max(len(self.filled), 1):
                 continue
             if len(names) < min(len(self.filled), 2) or stated_units([names]):
                 continue
-            if below and (units := self._units(below)):
+            if below and not shared and (units := self._units(below)):
                 names = list(map(_with_unit, names, units + [""] * len(names)))
                 start, below = below + 1, third
             roles = roles_in(names, self.options)
@@ -194,11 +194,10 @@ class _Split:
     def _units(self, at: int) -> list[str]:
         """The line's cells if it is a row of units. It may hold settings beside the table."""
         row = header_names(self.rows[at], self.dialect)
-        if self.shared[at] > row.count("1") or stated_units([row]):
+        words = [c for c in row if len(c) > 2 and c[0] not in "[(" and not is_unit(c)]
+        if self.shared[at] > row.count("1") or stated_units([row]) or roles_in(words, LogOptions()):
             return []
         row = ["" if is_value(cell) else cell for cell in row]
-        if any(len(cell) > 2 and not is_unit(cell) and "voltage" in meanings(cell) for cell in row):
-            return []
         return row if any(map(is_unit, row)) or {c[:1] for c in row} <= {"", "[", "("} else []
 
 
