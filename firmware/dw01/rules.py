@@ -2,8 +2,11 @@
 
 CO is the charge gate and DO the discharge gate. VM is the pack's negative terminal against the
 cell's: positive on discharge, negative on charge. Everything is an integer: millivolts,
-microseconds, tenths of a degree. `judge` is one step of the rules: machine code on the Pico, plain
-Python elsewhere, and it allocates nothing. `Rules` holds its state and gives that names.
+microseconds, tenths of a degree.
+
+A step of the rules is the functions in `STEP`, in turn, on one array of words. They are machine
+code on the Pico and plain Python elsewhere. They allocate nothing and call nothing, since a call
+costs more than a rule. `Rules` holds the words and gives them names.
 """
 
 import sys
@@ -14,6 +17,8 @@ if TYPE_CHECKING or sys.platform != "rp2":
     from . import hosted as micropython
     from .hosted import ptr32
 if TYPE_CHECKING:
+    from typing import Any
+
     from .limits import Limits
 
 const = int  # MicroPython's compiler folds const() away; CPython calls it
@@ -50,6 +55,7 @@ OPENS_CO = const(
 OPENS_DO = const(
     OVERDISCHARGE | LOAD_FAULTS | DISCHARGE_TEMPERATURE | FIRST_CONNECT | SENSOR | STOPPED
 )
+_FLAGS = const(CURRENT_FAULTS | SENSOR | STOPPED)
 _BACKS_OFF = const(LOAD_FAULTS | OVERDISCHARGE)
 _SEEN_WITH_GATES_OPEN = const(FAULTS & ~CURRENT_FAULTS)
 
@@ -57,9 +63,10 @@ CLOCK_MASK = const((1 << 30) - 1)  # the clock wraps here
 CHARGER_MV = const(1360)  # cell − VM over this is a charger, to a powered-down part
 _CREDIT_MV = const(80)
 _TEST_PIN_SHIFT = const(4)  # TD divides the overcharge delay by 16
-_ZERO_C_DK = const(2730)
+# A level or a reading is stored with this added: on a 64-bit host, viper loses a word's sign.
+_ZERO = const(4096)
 
-# What `judge` takes as `signals`, above the flags, and returns above the faults.
+# Bits of the signals, above the flags, and of the outputs, above the faults.
 _INTERRUPTED_AT = const(16)
 _TEST_PIN = const(1 << 19)
 _HAS_MEAN = const(1 << 20)
@@ -69,150 +76,122 @@ _CO_ON = const(1 << 21)
 _PULL_UP = const(1 << 22)
 _PULL_DOWN = const(1 << 23)
 
-# The words of `state`. None is negative, since viper on a 64-bit host would lose the sign.
-_FAULTS = const(0)
-_UNPROVEN = const(1)
-_TIMING = const(2)
-_AVERAGING = const(3)
-_OUTPUTS = const(4)
-_REST_US = const(5)
-_QUIET = const(6)
-_BACKOFF_US = const(7)
-_OVER_CREDIT_MV = const(8)
-_UNDER_CREDIT_MV = const(9)
-_PAUSED = const(10)
-_BROKEN = const(11)
-_CHOPPED = const(12)
+# The words. First, what a step takes and gives:
+_NOW_US = const(0)
+_CELL_MV = const(1)
+_VM_MV = const(2)
+_MEAN_MV = const(3)
+_HEAT_DC = const(4)
+_SIGNALS = const(5)
+_OUTPUTS = const(6)
+_REST_US = const(7)
+_QUIET = const(8)
+# What it keeps:
+_FAULTS = const(9)
+_UNPROVEN = const(10)
+_TIMING = const(11)
+_AVERAGING = const(12)
+# What its functions tell each other:
+_LOAD_MV = const(13)  # VM's mean, or its sample if the reading is strict
+_DETECTED = const(14)
+_CHANGING = const(15)  # the bits that the inputs would set or clear
+_RUNNING = const(16)  # those whose delay has not been broken
+_DUE = const(17)
+_ON_CREDIT = const(18)
+_TO_RELEASE = const(19)  # each of these six is nonzero if its function has work
+_TO_RIDE_RIPPLE = const(20)
+_TO_AVERAGE = const(21)
+_TO_APPLY = const(22)
+_TO_BACK_OFF = const(23)
+_TO_SET_OUTPUTS = const(24)
 # The limits. The current levels are in the order of their faults.
-_OVERCURRENT_MV = const(13)
-_SHORT_NOW_MV = const(14)
-_CHARGER_DEPTH_MV = const(15)
-_OVERCHARGE_MV = const(16)
-_OVERDISCHARGE_MV = const(17)
-_OVERCHARGE_RELEASE_MV = const(18)
-_OVERDISCHARGE_RELEASE_MV = const(19)
-_INHIBIT_MV = const(20)
-_LOAD_GONE_MV = const(21)
-_CHARGER_GONE_DEPTH_MV = const(22)
-_NO_LOAD_MV = const(23)
-_CHARGE_MIN_DK = const(24)
-_CHARGE_MAX_DK = const(25)
-_DISCHARGE_MIN_DK = const(26)
-_DISCHARGE_MAX_DK = const(27)
-_HYSTERESIS_DK = const(28)
-_OPTIONS = const(29)
-_SHORT_MV = const(30)
-_SHORT_OVER_DIODE_MV = const(31)
-_MASKED_IN_OVERCHARGE = const(32)
-_BACKOFF_FIRST_US = const(33)
-_BACKOFF_MAX_US = const(34)
-_DELAYS_US = const(35)  # to set and to clear each of 12 bits
-_MEAN_DELAY_US = const(59)  # for each current fault, like the two after it
-_MEAN_CREDIT_MV = const(62)
-_MEAN_SINCE_US = const(65)
-_SINCE_US = const(68)  # for each of 12 bits
-_WORDS = const(80)
+_OVERCURRENT_MV = const(25)
+_SHORT_NOW_MV = const(26)
+_CHARGER_LEVEL_MV = const(27)
+_OVERCHARGE_MV = const(28)
+_OVERDISCHARGE_MV = const(29)
+_OPTIONS = const(30)
+_WATCH_TEMPERATURE = const(31)
+_OVERCHARGE_RELEASE_MV = const(32)
+_OVERDISCHARGE_RELEASE_MV = const(33)
+_INHIBIT_MV = const(34)
+_LOAD_GONE_MV = const(35)
+_CHARGER_GONE_MV = const(36)
+_NO_LOAD_MV = const(37)
+_SHORT_MV = const(38)
+_SHORT_OVER_DIODE_MV = const(39)
+_RANGES_DC = const(40)  # lowest and highest to charge, then to discharge
+_HYSTERESIS_DC = const(44)
+_MASKED_IN_OVERCHARGE = const(45)
+_BACKOFF_FIRST_US = const(46)
+_BACKOFF_MAX_US = const(47)
+_DELAYS_US = const(48)  # to set and to clear each of 12 bits
+_MEAN_DELAY_US = const(72)  # for each current fault, like the two after it
+# The rest of what it keeps:
+_MEAN_CREDIT_MV = const(75)
+_MEAN_SINCE_US = const(78)
+_PAUSED = const(81)
+_BROKEN = const(82)
+_CHOPPED = const(83)
+_BACKOFF_US = const(84)
+_OVER_CREDIT_MV = const(85)
+_UNDER_CREDIT_MV = const(86)
+_SINCE_US = const(87)  # for each of 12 bits
+WORDS = const(99)
 
 # Bits of the options.
 _LOCK = const(1 << 0)
 _POWER_DOWN = const(1 << 1)
 _INHIBIT = const(1 << 2)
 _HAS_TEST_PIN = const(1 << 3)
-_TEMPERATURE = const(1 << 4)
-_BACKOFF = const(1 << 5)
-_BY_MEAN = const(1 << 6)
+_BACKOFF = const(1 << 4)
+_BY_MEAN = const(1 << 5)
 
 
 @micropython.viper
-def judge(
-    state: ptr32, now_us: int, cell_mv: int, vm_mv: int, mean_mv: int, heat_dc: int, signals: int
-) -> int:
-    """`Rules.step`, with its last arguments packed. Returns the faults and the outputs."""
-    before, unproven, outputs = state[_FAULTS], state[_UNPROVEN], state[_OUTPUTS]
-    options = state[_OPTIONS]
-    running = state[_TIMING] & ~(signals >> _INTERRUPTED_AT & CURRENT_FAULTS)
-    detected = changing = rippling = due = 0
+def _detect(state: ptr32):
+    signals, faults = state[_SIGNALS], state[_FAULTS]
+    cell_mv, vm_mv = state[_CELL_MV], state[_VM_MV]
+    armed = state[_OUTPUTS] >> _ARMED_AT & CURRENT_FAULTS
+    found = 0
+    if vm_mv > state[_OVERCURRENT_MV]:
+        found = armed & (LOAD_FAULTS if vm_mv > state[_SHORT_NOW_MV] else DISCHARGE_OVERCURRENT)
+    elif vm_mv < state[_CHARGER_LEVEL_MV]:
+        found = armed & CHARGE_OVERCURRENT
+    if cell_mv > state[_OVERCHARGE_MV]:
+        found |= OVERCHARGE
+    elif cell_mv < state[_OVERDISCHARGE_MV]:
+        found |= OVERDISCHARGE
+        if state[_OPTIONS] & _INHIBIT and cell_mv < state[_INHIBIT_MV]:
+            found |= ZERO_VOLT_INHIBIT
+
+    load_mv, to_average = vm_mv, 0
+    if signals & SENSOR:  # nothing is judged
+        found = faults = state[_TIMING] = state[_AVERAGING] = 0
+    elif signals & _HAS_MEAN and state[_OPTIONS] & _BY_MEAN:
+        load_mv, to_average = state[_MEAN_MV], state[_AVERAGING]
+        if load_mv > state[_OVERCURRENT_MV] or load_mv < state[_CHARGER_LEVEL_MV]:
+            to_average |= armed
+    else:
+        state[_AVERAGING] = 0
+
+    timing, new = state[_TIMING], found ^ (found & faults)
+    state[_LOAD_MV], state[_DETECTED], state[_CHANGING] = load_mv, found, new
+    state[_RUNNING] = timing & ~(signals >> _INTERRUPTED_AT & CURRENT_FAULTS)
+    state[_TO_RELEASE], state[_TO_AVERAGE] = faults, to_average
+    state[_TO_RIDE_RIPPLE] = (new | timing ^ (timing & faults)) & (OVERCHARGE | OVERDISCHARGE)
+    state[_TO_APPLY] = faults | found | timing | to_average | state[_UNPROVEN] | signals & _FLAGS
+    state[_DUE] = state[_ON_CREDIT] = state[_TO_BACK_OFF] = state[_TO_SET_OUTPUTS] = 0
+    state[_QUIET] = 1
     state[_REST_US] = CLOCK_MASK
-    by_mean = options & _BY_MEAN if signals & _HAS_MEAN else 0
-    if not by_mean:
-        mean_mv, state[_AVERAGING] = vm_mv, 0
-
-    if signals & SENSOR:
-        due, state[_AVERAGING] = SENSOR & ~before, 0
-    else:
-        # Detection, as the datasheets have it.
-        if vm_mv > state[_OVERCURRENT_MV]:
-            detected = DISCHARGE_OVERCURRENT
-            if vm_mv > state[_SHORT_NOW_MV]:
-                detected = LOAD_FAULTS
-        elif -vm_mv > state[_CHARGER_DEPTH_MV]:
-            detected = CHARGE_OVERCURRENT
-        detected &= outputs >> _ARMED_AT
-        if cell_mv > state[_OVERCHARGE_MV]:
-            detected |= OVERCHARGE
-        elif cell_mv < state[_OVERDISCHARGE_MV]:
-            detected |= OVERDISCHARGE
-            if options & _INHIBIT and cell_mv < state[_INHIBIT_MV]:
-                detected |= ZERO_VOLT_INHIBIT
-        if options & _TEMPERATURE:
-            detected |= int(_too_hot_or_cold(state, heat_dc, 0))
-            # A load left on CO's body diode would burn it.
-            barred = (before | unproven) & CHARGE_TEMPERATURE
-            if barred and outputs & _DO_ON and mean_mv > state[_OVERCURRENT_MV]:
-                detected |= DIODE_BYPASS
-
-        changing = detected & ~before
-        if before:
-            changing |= int(_cleared(state, cell_mv, vm_mv, mean_mv, heat_dc)) & before
-            # A chopped load or charger has not gone, whatever one sample says.
-            if mean_mv >= state[_LOAD_GONE_MV]:
-                running &= ~(before & LOAD_FAULTS)
-            if -mean_mv >= state[_CHARGER_GONE_DEPTH_MV]:
-                running &= ~(before & CHARGE_OVERCURRENT)
-        if (detected | state[_TIMING]) & ~before & (OVERCHARGE | OVERDISCHARGE):
-            rippling = int(_rippling(state, cell_mv)) & ~before
-        past = mean_mv > state[_OVERCURRENT_MV] or -mean_mv > state[_CHARGER_DEPTH_MV]
-        if state[_AVERAGING] or (by_mean and past and outputs >> _ARMED_AT & CURRENT_FAULTS):
-            due = int(_overloaded(state, now_us, vm_mv, mean_mv, signals))
-
-    # Each change takes its delay. The guard's word needs none, for a gate that was on.
-    timing = changing | (rippling & running)
-    if timing:
-        due |= int(_due(state, now_us, timing, running, signals)) & changing
-    if signals & CURRENT_FAULTS:
-        due |= signals & (LOAD_FAULTS if outputs & _DO_ON else 0)
-        due |= signals & (CHARGE_OVERCURRENT if outputs & _CO_ON else 0)
-    if due & SHORT_CIRCUIT:
-        due &= before | ~DISCHARGE_OVERCURRENT  # one load, one trip
-    state[_TIMING] = timing & ~due
-    faults = ((before ^ due) & ~STOPPED) | (signals & STOPPED)
-    if faults & LOOKING:
-        attached = mean_mv > state[_NO_LOAD_MV] or -mean_mv > state[_NO_LOAD_MV]
-        faults ^= LOOKING if attached or faults & (FAULTS | STOPPED) else 0
-    if due & (_BACKS_OFF | RETRYING):
-        faults = int(_back_off(state, faults, due & ~before))
-    state[_FAULTS] = faults
-
-    if faults & (SENSOR | STOPPED):
-        state[_UNPROVEN] = _SEEN_WITH_GATES_OPEN
-    else:
-        state[_UNPROVEN] = unproven & (detected | rippling)
-    moved = (faults ^ before) | (state[_UNPROVEN] ^ unproven)
-    if moved or (faults | unproven) & OVERCHARGE:
-        moved |= int(_set_outputs(state, cell_mv)) ^ outputs
-    state[_QUIET] = 0 if moved | timing | state[_AVERAGING] else 1
-    if moved:
-        state[_REST_US] = 0
-    return state[_OUTPUTS]
 
 
 @micropython.viper
-def _cleared(state: ptr32, cell_mv: int, vm_mv: int, mean_mv: int, heat_dc: int) -> int:
-    """Release, as the datasheets have it."""
+def _release(state: ptr32):
     faults, options = state[_FAULTS], state[_OPTIONS]
-    depth_mv = 0 - vm_mv
-    load, charger = vm_mv > state[_OVERCURRENT_MV], depth_mv > state[_CHARGER_DEPTH_MV]
-    clear = SENSOR | CHARGE_TEMPERATURE | DISCHARGE_TEMPERATURE
+    cell_mv, vm_mv, load_mv = state[_CELL_MV], state[_VM_MV], state[_LOAD_MV]
+    load, charger = vm_mv > state[_OVERCURRENT_MV], vm_mv < state[_CHARGER_LEVEL_MV]
+    clear = SENSOR
     if faults & OVERCHARGE and not (options & _LOCK and charger):
         relaxed = cell_mv < state[_OVERCHARGE_RELEASE_MV]
         if relaxed or (load and cell_mv <= state[_OVERCHARGE_MV]):
@@ -223,127 +202,176 @@ def _cleared(state: ptr32, cell_mv: int, vm_mv: int, mean_mv: int, heat_dc: int)
             clear |= OVERDISCHARGE
     if vm_mv < state[_LOAD_GONE_MV]:
         clear |= LOAD_FAULTS | FIRST_CONNECT
-    if depth_mv < state[_CHARGER_GONE_DEPTH_MV]:
+    if vm_mv > state[_CHARGER_GONE_MV]:
         clear |= CHARGE_OVERCURRENT
     if cell_mv > state[_INHIBIT_MV] or not options & _INHIBIT:
         clear |= ZERO_VOLT_INHIBIT
-    if options & _TEMPERATURE:
-        clear ^= int(_too_hot_or_cold(state, heat_dc, state[_HYSTERESIS_DK]))
-    if mean_mv < state[_NO_LOAD_MV] or not (faults | state[_UNPROVEN]) & CHARGE_TEMPERATURE:
+    if not state[_WATCH_TEMPERATURE]:
+        clear |= CHARGE_TEMPERATURE | DISCHARGE_TEMPERATURE
+    if load_mv < state[_NO_LOAD_MV] or not (faults | state[_UNPROVEN]) & CHARGE_TEMPERATURE:
         clear |= DIODE_BYPASS
     if not faults & _BACKS_OFF:
         clear |= RETRYING
-    return clear
+    state[_CHANGING] |= clear & faults
+
+    # A chopped load or charger has not gone, whatever one sample says.
+    if load_mv >= state[_LOAD_GONE_MV]:
+        state[_RUNNING] &= ~(faults & LOAD_FAULTS)
+    if load_mv <= state[_CHARGER_GONE_MV]:
+        state[_RUNNING] &= ~(faults & CHARGE_OVERCURRENT)
 
 
 @micropython.viper
-def _too_hot_or_cold(state: ptr32, heat_dc: int, margin_dk: int) -> int:
-    colder_dk, hotter_dk = heat_dc + _ZERO_C_DK - margin_dk, heat_dc + _ZERO_C_DK + margin_dk
-    found = 0
-    if colder_dk < state[_CHARGE_MIN_DK] or hotter_dk > state[_CHARGE_MAX_DK]:
-        found = CHARGE_TEMPERATURE
-    if colder_dk < state[_DISCHARGE_MIN_DK] or hotter_dk > state[_DISCHARGE_MAX_DK]:
-        found |= DISCHARGE_TEMPERATURE
-    return found
+def _judge_temperature(state: ptr32):
+    if state[_SIGNALS] & SENSOR:
+        return
+    faults, heat_dc = state[_FAULTS], state[_HEAT_DC]
+    found = clear = 0
+    fault = CHARGE_TEMPERATURE
+    at = _RANGES_DC
+    while fault <= DISCHARGE_TEMPERATURE:
+        if heat_dc < state[at] or heat_dc > state[at + 1]:
+            found |= fault
+        margin_dc = state[_HYSTERESIS_DC]
+        if heat_dc >= state[at] + margin_dc and heat_dc <= state[at + 1] - margin_dc:
+            clear |= fault
+        fault, at = fault << 1, at + 2
+    # A load left on CO's body diode would burn it.
+    barred = (faults | state[_UNPROVEN]) & CHARGE_TEMPERATURE
+    if barred and state[_OUTPUTS] & _DO_ON and state[_LOAD_MV] > state[_OVERCURRENT_MV]:
+        found |= DIODE_BYPASS
+    state[_DETECTED] |= found
+    state[_CHANGING] |= found ^ (found & faults) | clear & faults
+    state[_TO_APPLY] |= found
 
 
 @micropython.viper
-def _rippling(state: ptr32, cell_mv: int) -> int:
-    """The voltage faults whose delay a dip back inside the level does not break.
+def _ride_ripple(state: ptr32):
+    """A dip back inside the level does not break a voltage fault's delay.
 
     Steps past a level earn credit and steps inside it spend it, so noise and charger ripple are
     judged by their mean, while a real break restarts the delay at once.
     """
-    fault, at, past_mv = OVERCHARGE, _OVER_CREDIT_MV, cell_mv - state[_OVERCHARGE_MV]
-    rippling = 0
+    fault, at, past_mv = OVERCHARGE, _OVER_CREDIT_MV, state[_CELL_MV] - state[_OVERCHARGE_MV]
     while fault <= OVERDISCHARGE:
-        credit_mv = past_mv + (state[at] if state[_TIMING] & fault else 0)
-        if credit_mv > 0 and not state[_FAULTS] & fault:
-            rippling |= fault
+        if state[_TO_RIDE_RIPPLE] & fault:
+            credit_mv = past_mv + (state[at] if state[_TIMING] & fault else 0)
             state[at] = credit_mv if credit_mv < _CREDIT_MV else _CREDIT_MV
-            if past_mv <= 0 or credit_mv < _CREDIT_MV:
+            if credit_mv > 0 and past_mv <= 0:
+                state[_ON_CREDIT] |= fault
+                state[_CHANGING] |= fault
+            if credit_mv > 0 and (past_mv <= 0 or credit_mv < _CREDIT_MV):
                 state[_REST_US] = 0
-        fault, at, past_mv = fault << 1, _UNDER_CREDIT_MV, state[_OVERDISCHARGE_MV] - cell_mv
-    return rippling
+        fault, at = fault << 1, at + 1
+        past_mv = state[_OVERDISCHARGE_MV] - state[_CELL_MV]
 
 
 @micropython.viper
-def _overloaded(state: ptr32, now_us: int, vm_mv: int, mean_mv: int, signals: int) -> int:
-    """The current faults whose mean has been past the level for the delay, however chopped.
+def _average(state: ptr32):
+    """A current whose mean is past the level for the delay trips, however it is chopped.
 
     Credit carries a mean through a step that caught one pulse too few. Two steps in a row that are
     clearly inside the level are a break.
     """
-    armed = state[_OUTPUTS] >> _ARMED_AT
+    fault, running = DISCHARGE_OVERCURRENT, state[_AVERAGING]
     # The harder the chop, the less exact is one step's mean.
-    doubt_mv = (vm_mv - mean_mv if vm_mv > mean_mv else mean_mv - vm_mv) >> 2
-    running = state[_AVERAGING]
+    doubt_mv = state[_VM_MV] - state[_MEAN_MV]
+    doubt_mv = (doubt_mv if doubt_mv > 0 else 0 - doubt_mv) >> 2
     # A lone pulse is broken in its first and last steps only, and is left to the exact timers. For
     # a short there is no time to wait and see, so its delay is one that no lone pulse can fill.
     chopped = ((state[_CHOPPED] | state[_BROKEN]) & running) | SHORT_CIRCUIT
-    averaging = paused = due = index = 0
-    while index < 3:
-        fault = 1 << index
-        past_mv = (mean_mv if fault & LOAD_FAULTS else -mean_mv) - state[_OVERCURRENT_MV + index]
+    averaging = paused = index = 0
+    while fault <= CHARGE_OVERCURRENT:
+        past_mv = state[_MEAN_MV] - state[_OVERCURRENT_MV + index]
+        past_mv = past_mv if fault & LOAD_FAULTS else 0 - past_mv
         credit_mv = past_mv + (state[_MEAN_CREDIT_MV + index] if running & fault else 0)
-        if credit_mv > 0 and armed & fault:
+        if credit_mv > 0 and state[_OUTPUTS] >> _ARMED_AT & fault:
             averaging |= fault
             state[_MEAN_CREDIT_MV + index] = credit_mv if credit_mv < _CREDIT_MV else _CREDIT_MV
             if not running & fault:
-                state[_MEAN_SINCE_US + index] = now_us
-            elif past_mv + doubt_mv <= 0:
+                state[_MEAN_SINCE_US + index] = state[_NOW_US]
+            lasted_us = (state[_NOW_US] - state[_MEAN_SINCE_US + index]) & CLOCK_MASK
+            if past_mv + doubt_mv <= 0:
                 paused |= fault
-            else:
-                lasted_us = (now_us - state[_MEAN_SINCE_US + index]) & CLOCK_MASK
-                due |= fault & chopped if lasted_us >= state[_MEAN_DELAY_US + index] else 0
-        index += 1
-    state[_AVERAGING] = averaging & ~(paused & state[_PAUSED]) & ~due
+            elif lasted_us >= state[_MEAN_DELAY_US + index]:
+                state[_DUE] |= fault & chopped & running
+        fault, index = fault << 1, index + 1
+    state[_AVERAGING] = averaging & ~(paused & state[_PAUSED] | state[_DUE])
     state[_PAUSED], state[_CHOPPED] = paused, chopped
-    state[_BROKEN] = signals >> _INTERRUPTED_AT & running
+    state[_BROKEN] = state[_SIGNALS] >> _INTERRUPTED_AT & running
     state[_REST_US] = 0
-    return due
 
 
 @micropython.viper
-def _due(state: ptr32, now_us: int, timing: int, running: int, signals: int) -> int:
-    """Start the delays that are new in `timing`, and return those that have run out."""
-    faults, options = state[_FAULTS], state[_OPTIONS]
-    due = index = 0
-    while timing >> index:
-        bit = timing & 1 << index
-        if bit:
-            if not running & bit:
-                state[_SINCE_US + index] = now_us
-            delay_us = state[_DELAYS_US + 2 * index + (1 if faults & bit else 0)]
-            if faults & bit & _BACKS_OFF and options & _BACKOFF:
-                delay_us = delay_us if delay_us > state[_BACKOFF_US] else state[_BACKOFF_US]
-            elif bit & OVERCHARGE & ~faults and signals & _TEST_PIN and options & _HAS_TEST_PIN:
-                delay_us >>= _TEST_PIN_SHIFT
-            left_us = delay_us - ((now_us - state[_SINCE_US + index]) & CLOCK_MASK)
+def _run_delays(state: ptr32):
+    """Start the delays that are new, and find those that have run out."""
+    left, index = state[_CHANGING], 0
+    while left:
+        if left & 1:
+            bit, options = 1 << index, state[_OPTIONS]
+            held, running = state[_FAULTS] & bit, state[_RUNNING] & bit
+            if not running:
+                state[_SINCE_US + index] = state[_NOW_US]
+            delay_us = state[_DELAYS_US + 2 * index + (1 if held else 0)]
+            if held & _BACKS_OFF and options & _BACKOFF and state[_BACKOFF_US] > delay_us:
+                delay_us = state[_BACKOFF_US]
+            elif bit ^ held == OVERCHARGE and options & _HAS_TEST_PIN:
+                delay_us >>= _TEST_PIN_SHIFT if state[_SIGNALS] & _TEST_PIN else 0
+            left_us = delay_us - ((state[_NOW_US] - state[_SINCE_US + index]) & CLOCK_MASK)
             if left_us <= 0:
-                due, left_us = due | (bit & running), 0
+                state[_DUE] |= running & ~state[_ON_CREDIT]
+                left_us = 0
             if left_us < state[_REST_US]:
                 state[_REST_US] = left_us
-        index += 1
-    return due
+        left, index = left >> 1, index + 1
 
 
 @micropython.viper
-def _back_off(state: ptr32, faults: int, tripped: int) -> int:
-    """Each trip that follows another doubles the wait for its release. Returns the faults."""
-    if not faults & RETRYING:
-        state[_BACKOFF_US] = 0
-    if not (state[_OPTIONS] & _BACKOFF and tripped & _BACKS_OFF):
-        return faults
-    if faults & RETRYING:
-        wait_us = 2 * state[_BACKOFF_US]
-        wait_us = wait_us if wait_us > state[_BACKOFF_FIRST_US] else state[_BACKOFF_FIRST_US]
-        state[_BACKOFF_US] = wait_us if wait_us < state[_BACKOFF_MAX_US] else state[_BACKOFF_MAX_US]
-    return faults | RETRYING
+def _apply(state: ptr32):
+    """Flip the bits that are due."""
+    due, before, signals = state[_DUE], state[_FAULTS], state[_SIGNALS]
+    if signals & (SENSOR | CURRENT_FAULTS):
+        # These need no delay. The guard's word counts only for a gate that was on.
+        due |= signals & SENSOR & (before ^ SENSOR)
+        due |= signals & (LOAD_FAULTS if state[_OUTPUTS] & _DO_ON else 0)
+        due |= signals & (CHARGE_OVERCURRENT if state[_OUTPUTS] & _CO_ON else 0)
+    if due & SHORT_CIRCUIT:
+        due &= before | ~DISCHARGE_OVERCURRENT  # one load, one trip
+    faults = ((before ^ due) & ~STOPPED) | (signals & STOPPED)
+    if faults & LOOKING:
+        load_mv, none_mv = state[_LOAD_MV] - _ZERO, state[_NO_LOAD_MV] - _ZERO
+        if load_mv > none_mv or load_mv + none_mv < 0 or faults & (FAULTS | STOPPED):
+            faults ^= LOOKING
+    unproven = state[_UNPROVEN] & (state[_DETECTED] | state[_ON_CREDIT])
+    if faults & (SENSOR | STOPPED):
+        unproven = _SEEN_WITH_GATES_OPEN
+
+    moved = (faults ^ before) | (unproven ^ state[_UNPROVEN])
+    state[_FAULTS], state[_UNPROVEN] = faults, unproven
+    state[_TIMING] = state[_CHANGING] ^ (state[_CHANGING] & due)
+    state[_TO_BACK_OFF] = due & (_BACKS_OFF | RETRYING)
+    state[_TO_SET_OUTPUTS] = moved | (faults | unproven) & OVERCHARGE
+    if moved | state[_CHANGING] | state[_AVERAGING]:
+        state[_QUIET] = 0
+    if moved:
+        state[_REST_US] = 0
 
 
 @micropython.viper
-def _set_outputs(state: ptr32, cell_mv: int) -> int:
+def _back_off(state: ptr32):
+    """Each trip that follows another doubles the wait for its release."""
+    faults, wait_us = state[_FAULTS], state[_BACKOFF_US]
+    if state[_OPTIONS] & _BACKOFF and state[_TO_BACK_OFF] & faults & _BACKS_OFF:
+        state[_FAULTS] = faults | RETRYING
+        wait_us = (
+            2 * wait_us if 2 * wait_us > state[_BACKOFF_FIRST_US] else state[_BACKOFF_FIRST_US]
+        )
+        wait_us = wait_us if wait_us < state[_BACKOFF_MAX_US] else state[_BACKOFF_MAX_US]
+    state[_BACKOFF_US] = wait_us if faults & RETRYING else 0
+
+
+@micropython.viper
+def _set_outputs(state: ptr32):
     outputs = faults = state[_FAULTS]
     blocking = faults | state[_UNPROVEN]
     if faults & DIODE_BYPASS:
@@ -359,21 +387,40 @@ def _set_outputs(state: ptr32, cell_mv: int) -> int:
     # An open gate moves VM by itself, and that is no new current fault.
     if not blocking & OPENS_DO:
         armed = CURRENT_FAULTS if outputs & _CO_ON else LOAD_FAULTS
-        if blocking & OVERCHARGE and cell_mv > state[_OVERCHARGE_MV]:
+        if blocking & OVERCHARGE and state[_CELL_MV] > state[_OVERCHARGE_MV]:
             armed &= ~state[_MASKED_IN_OVERCHARGE]
         if blocking & CHARGE_TEMPERATURE:
             armed &= ~DISCHARGE_OVERCURRENT  # until the bypass shows the real current
         outputs |= _DO_ON | armed << _ARMED_AT
     state[_SHORT_NOW_MV] = state[_SHORT_MV] if outputs & _CO_ON else state[_SHORT_OVER_DIODE_MV]
-    state[_OUTPUTS] = outputs
-    return outputs
+    if outputs != state[_OUTPUTS]:
+        state[_OUTPUTS] = outputs
+        state[_QUIET] = state[_REST_US] = 0
+
+
+# Each function, and the word that must be nonzero for it to run.
+STEP = (
+    (_detect, None),
+    (_release, _TO_RELEASE),
+    (_judge_temperature, _WATCH_TEMPERATURE),
+    (_ride_ripple, _TO_RIDE_RIPPLE),
+    (_average, _TO_AVERAGE),
+    (_run_delays, _CHANGING),
+    (_apply, _TO_APPLY),
+    (_back_off, _TO_BACK_OFF),
+    (_set_outputs, _TO_SET_OUTPUTS),
+)
+
+
+def _stored(reading: float) -> int:
+    return round(reading) + _ZERO if reading > -_ZERO else 0
 
 
 def _word(at: int) -> property:
     def put(self: "Rules", value: int) -> None:
         self.state[at] = value
         if at in (_FAULTS, _UNPROVEN):
-            _set_outputs(self.state, 0)
+            _set_outputs(self.state)
 
     return property(lambda self: self.state[at], put)
 
@@ -389,7 +436,7 @@ class Rules:
     unproven = _word(_UNPROVEN)  # a gate first closes once the cell has been seen clear of these
     timing = _word(_TIMING)  # the bits whose delay is running
     backoff_us = _word(_BACKOFF_US)
-    short_mv = _word(_SHORT_NOW_MV)
+    short_mv = property(lambda self: self.state[_SHORT_NOW_MV] - _ZERO)
     quiet = _bit(_QUIET, 1)  # the same inputs again would change nothing
     rest_us = _word(_REST_US)  # for this long, inputs on the same side of each level change nothing
     charge_on = _bit(_OUTPUTS, _CO_ON)
@@ -400,7 +447,7 @@ class Rules:
 
     def __init__(self, limits: "Limits", faults: int = 0, resumed: bool = False) -> None:
         """Start in `faults`, gates open; or, if `resumed`, with the gates that `faults` imply."""
-        self.state = array("i", bytes(4 * _WORDS))
+        self.state: Any = array("i", bytes(4 * WORDS))
         self.limits = limits
         self.unproven = 0 if resumed else _SEEN_WITH_GATES_OPEN
         self.faults = faults | FIRST_CONNECT if limits.wait_for_charger and not resumed else faults
@@ -422,28 +469,36 @@ class Rules:
         open. Something that watches VM between steps may add the current faults whose whole delay
         it saw, and name in `interrupted` those whose condition it saw break.
         """
-        signals = flags | (interrupted & CURRENT_FAULTS) << _INTERRUPTED_AT
-        signals |= (_TEST_PIN if test_pin else 0) | (0 if vm_mean_mv is None else _HAS_MEAN)
-        now_us &= CLOCK_MASK
-        judge(self.state, now_us, cell_mv, vm_mv, vm_mean_mv or 0, temperature_dc, signals)
+        state = self.state
+        state[_NOW_US] = int(now_us) & CLOCK_MASK
+        state[_CELL_MV], state[_VM_MV] = _stored(cell_mv), _stored(vm_mv)
+        state[_MEAN_MV], state[_HEAT_DC] = _stored(vm_mean_mv or 0), _stored(temperature_dc)
+        state[_SIGNALS] = flags | (interrupted & CURRENT_FAULTS) << _INTERRUPTED_AT
+        state[_SIGNALS] |= (_TEST_PIN if test_pin else 0) | (0 if vm_mean_mv is None else _HAS_MEAN)
+        for function, condition in STEP:
+            if condition is None or state[condition]:
+                function(state)
 
     def set_looking(self, looking: bool) -> None:
         self.faults = self.faults & ~LOOKING | (LOOKING if looking else 0)
 
     def adopt_limits(self, other: "Rules") -> None:
         """Swap `limits` for those that `other` has worked out, in a few microseconds."""
-        state, self._limits = self.state, other.limits
-        state[_OVERCURRENT_MV:_MEAN_CREDIT_MV] = other.state[_OVERCURRENT_MV:_MEAN_CREDIT_MV]
+        self._put_limits(other.limits, other.state[_OVERCURRENT_MV:_MEAN_CREDIT_MV])
+
+    def _put_limits(self, limits: "Limits", words: array) -> None:
+        state, self._limits = self.state, limits
+        state[_OVERCURRENT_MV:_MEAN_CREDIT_MV] = words
         state[_SHORT_NOW_MV] = state[_SHORT_MV if self.charge_on else _SHORT_OVER_DIODE_MV]
 
     def age(self, skipped_us: int) -> None:
         """For an engine whose clock stood still through some of `rest_us`."""
-        for at in range(_SINCE_US, _WORDS):
+        for at in range(_SINCE_US, WORDS):
             self.state[at] = (self.state[at] - skipped_us) & CLOCK_MASK
 
     def __copy__(self) -> "Rules":
         twin = Rules(self.limits)
-        twin.state[:] = self.state
+        twin.state = array("i", self.state)
         return twin
 
     @property
@@ -458,20 +513,17 @@ class Rules:
             | limits.power_down * _POWER_DOWN
             | limits.inhibit_zero_volt * _INHIBIT
             | limits.has_test_pin * _HAS_TEST_PIN
-            | limits.watch_temperature * _TEMPERATURE
             | limits.backoff * _BACKOFF
             | limits.by_mean * _BY_MEAN
         )
-        words = [limits.overcurrent_mv, limits.short_mv, -limits.charger_mv]
-        words += [limits.overcharge_mv, limits.overdischarge_mv, limits.overcharge_release_mv]
-        words += [limits.overdischarge_release_mv, limits.zero_volt_inhibit_mv]
-        words += [limits.load_gone_mv, -limits.charger_gone_mv, limits.no_load_mv]
-        words += [_ZERO_C_DK + each for each in limits.charge_dc + limits.discharge_dc]
-        words += [limits.hysteresis_dc, options, limits.short_mv, limits.short_over_diode_mv]
-        words += [limits.masked_in_overcharge, limits.backoff_first_us, limits.backoff_max_us]
-        words += [max(each, 0) for pair in limits.delays_us for each in pair]
-        words += limits.mean_delays_us
-        if not self.charge_on:
-            words[_SHORT_NOW_MV - _OVERCURRENT_MV] = limits.short_over_diode_mv
-        self.state[_OVERCURRENT_MV:_MEAN_CREDIT_MV] = array("i", words)
-        self._limits = limits
+        first = limits.overcurrent_mv, limits.short_mv, limits.charger_mv, limits.overcharge_mv
+        words = [_ZERO + level for level in first + (limits.overdischarge_mv,)]
+        words += [options, limits.watch_temperature]
+        levels = [limits.overcharge_release_mv, limits.overdischarge_release_mv]
+        levels += [limits.zero_volt_inhibit_mv, limits.load_gone_mv, limits.charger_gone_mv]
+        levels += [limits.no_load_mv, limits.short_mv, limits.short_over_diode_mv]
+        words += [_ZERO + level for level in levels + list(limits.charge_dc + limits.discharge_dc)]
+        words += [limits.hysteresis_dc, limits.masked_in_overcharge]
+        words += [limits.backoff_first_us, limits.backoff_max_us]
+        words += [max(delay_us, 0) for pair in limits.delays_us for delay_us in pair]
+        self._put_limits(limits, array("i", words + list(limits.mean_delays_us)))

@@ -198,7 +198,10 @@ def test_a_broken_sampler_opens_both_gates(pico, failure):
 @pytest.mark.parametrize(
     ("code", "cause"),
     [
-        ("from dw01 import runtime; runtime.protector.history.live = None", "tick_error"),
+        (
+            "from dw01 import runtime; runtime.protector._to_drive = None; runtime.protector.set_stopped(True)",
+            "tick_error",
+        ),
         ("from dw01.rp2040 import chip; chip._timer.deinit()", "watchdog"),
         (None, "watchdog"),  # a hang with interrupts off
     ],

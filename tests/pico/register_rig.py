@@ -27,7 +27,7 @@ class Rig:
         self.blocks = FreeRunning(
             self.mcu, self._sources, shortcuts=shortcuts, ainsel_advances=ainsel_advances
         )
-        self._reading = [0, 0, 0]
+        self._reading = [0, 0, 0, 0]
         self.gates = 0
         self.edges = []  # (time_us, gates)
         for pin, bit in _GATE_BITS.items():

@@ -3,6 +3,8 @@
 import ast
 from pathlib import Path
 
+import pytest
+
 import dw01
 
 PACKAGE = Path(dw01.__file__).parent
@@ -33,18 +35,21 @@ def test_no_unary_operator_meets_a_local_that_may_be_in_a_register():
     assert not spoiled
 
 
-def test_a_repeated_constant_has_its_owners_value():
-    for user, owners in (
-        ("interrupt/tick.py", ("rules.py", "interrupt/senses.py", "rp2040/guard.py")),
-        ("interrupt/senses.py", ("rules.py", "rp2040/guard.py")),
-    ):
-        repeated = constants(user)
-        # Each module lays out its own words, and may have a register or a bit of the same name.
-        for own in ("WORDS", "OUTPUTS", "FAULTS", "HAS_TEST_PIN", "DEAD_MAN"):
-            repeated.pop(own, None)
-        for owner in map(constants, owners):
-            shared = repeated.keys() & owner.keys()
-            assert shared
-            assert {name: repeated[name] for name in shared} == {
-                name: owner[name] for name in shared
-            }
+@pytest.mark.parametrize(
+    ("user", "owner"),
+    [
+        *[("interrupt/senses.py", owner) for owner in ("rules.py", "rp2040/guard.py")],
+        *[("interrupt/tick.py", owner) for owner in ("rules.py", "rp2040/guard.py")],
+        *[("interrupt/tick.py", f"interrupt/{owner}.py") for owner in ("senses", "ring")],
+    ],
+)
+def test_a_repeated_constant_has_its_owners_value(user, owner):
+    repeated, owned = constants(user), constants(owner)
+    shared = repeated.keys() & owned.keys()
+    # The rules' words are counted from where they begin.
+    moved = {"NOW_US", "CELL_MV", "VM_MV", "MEAN_MV", "HEAT_DC", "SIGNALS", "OUTPUTS"}
+    moved |= {"TIMING", "AVERAGING"}
+    offset = repeated["RULES"] if owner == "rules.py" else 0
+    assert shared
+    for name in shared:
+        assert repeated[name] == owned[name] + offset * (name in moved), name

@@ -1,15 +1,26 @@
 """From ADC counts to millivolts and degrees, in integers that an interrupt can use."""
 
 import sys
+from array import array
 
 from .. import board
 
 TYPE_CHECKING = False
 if TYPE_CHECKING or sys.platform != "rp2":
     from .. import hosted as micropython
+    from ..hosted import ptr32
 
-BROKEN_THERMISTOR_DC = -2730
+const = int  # MicroPython's compiler folds const() away; CPython calls it
+
+BROKEN_THERMISTOR_DC = -2730  # no kelvin at all
 FULL_SCALE_COUNTS = 4095
+# The words of a reading of the thermistor.
+_COUNTS = const(0)
+_KELVIN_DK = const(1)
+_COLDEST_DK = const(2)
+_STEP_DK = const(3)
+_LAST = const(4)  # of the table
+_TABLE = const(5)
 
 NOMINAL = {
     "cell": (board.CELL_COUNTS_AT_0V, board.CELL_COUNTS_PER_V),
@@ -34,20 +45,29 @@ class Scale:
         return min(max(counts, 0), FULL_SCALE_COUNTS)
 
 
-@micropython.viper
-def thermistor_dc(counts: int) -> int:
-    """Tenths of a degree Celsius, or BROKEN_THERMISTOR_DC. An interrupt may call this."""
+def thermistor_words() -> array:
+    """For `to_kelvin`. The first takes the counts, and the second gives tenths of a kelvin."""
     table = board.THERMISTOR_COUNTS
-    low, high = 0, int(len(table)) - 1
-    if counts < int(table[high]) or counts > int(table[low]):
-        return int(BROKEN_THERMISTOR_DC)
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if counts > int(table[middle]):
-            high = middle
-        else:
-            low = middle
-    colder, step_dc = int(table[low]), 10 * int(board.THERMISTOR_STEP_C)
-    span = colder - int(table[high])
-    within_dc = (step_dc * (colder - counts) + (span >> 1)) // span
-    return 10 * int(board.THERMISTOR_FIRST_C) + step_dc * low + within_dc
+    coldest_dk = 10 * board.THERMISTOR_FIRST_C - BROKEN_THERMISTOR_DC
+    return array("i", (0, 0, coldest_dk, 10 * board.THERMISTOR_STEP_C, len(table) - 1) + table)
+
+
+@micropython.viper
+def to_kelvin(words: ptr32):
+    """A stage of the tick."""
+    counts, at, last = words[_COUNTS], _TABLE, _TABLE + words[_LAST]
+    words[_KELVIN_DK] = 0
+    if counts <= words[at] and counts >= words[last]:
+        while at < last - 1 and counts <= words[at + 1]:
+            at += 1
+        span = words[at] - words[at + 1]
+        within_dk = (words[_STEP_DK] * (words[at] - counts) + (span >> 1)) // span
+        words[_KELVIN_DK] = words[_COLDEST_DK] + words[_STEP_DK] * (at - _TABLE) + within_dk
+
+
+def thermistor_dc(counts: int) -> int:
+    """Tenths of a degree Celsius, or BROKEN_THERMISTOR_DC."""
+    words = thermistor_words()
+    words[_COUNTS] = counts
+    to_kelvin(words)
+    return words[_KELVIN_DK] + BROKEN_THERMISTOR_DC

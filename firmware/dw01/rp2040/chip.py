@@ -137,7 +137,7 @@ def start_watchdog() -> "Callable[[], None]":
 
 
 @micropython.viper
-def _feed_watchdog():  # noqa: ANN202
+def _feed_watchdog():
     """But not once the boot ROM has taken it over: that waits for it to run out."""
     watchdog = ptr32(int(_WATCHDOG) << 2)
     if watchdog[_WATCHDOG_SCRATCH4] & 0xFFFF == _SET_BY_WATCHDOG_ENABLE:
@@ -166,7 +166,7 @@ def without_interrupts(call: "Callable[[], None]") -> None:
 
 
 @micropython.viper
-def set_pin(pin: int, level: int):  # noqa: ANN201
+def set_pin(pin: int, level: int):
     """An interrupt may call this, and all below."""
     ptr32(int(_SIO) << 2)[_GPIO_OUT_SET if level else _GPIO_OUT_CLEAR] = 1 << pin
 
@@ -195,7 +195,7 @@ def clock_wraps(recent_us: int) -> int:
 
 
 @micropython.viper
-def remember(word: int):  # noqa: ANN201
+def remember(word: int):
     """Keep 22 bits through every reset but a loss of power or the RUN pin."""
     sealed = (word * _MIX >> 23 | _SIGN) << _KEPT_BITS | word
     ptr32(int(_WATCHDOG) << 2)[_WATCHDOG_SCRATCH2] = sealed

@@ -83,7 +83,7 @@ def _claim_state_machines() -> None:
 
 
 @micropython.viper
-def _find(machines: int, end: int):  # noqa: ANN202
+def _find(machines: int, end: int):
     found = []
     at = int(_RAM)
     while at < end:

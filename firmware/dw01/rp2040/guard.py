@@ -35,6 +35,8 @@ _XOR = const(0x400)
 _SET = const(0x800)
 _CLEAR = const(0xC00)
 
+_BROKEN_SEAL = const(1)
+
 _DO_PIN = const(2)
 assert (board.DISCHARGE_GATE_PIN, board.CHARGE_GATE_PIN) == (_DO_PIN, _DO_PIN + 1)
 _DO_FUNCTION = const((0x40014004 >> 2) + 2 * _DO_PIN)  # CO's is two words on
@@ -49,6 +51,10 @@ _DEAD_MAN_PINCTRL = const(_PINCTRL + _STRIDE * _DEAD_MAN)
 _DEAD_MAN_HZ = const(2000)
 _DEAD_MAN_COUNT = const(1500)  # 750 ms: longer than a flash erase or a soft reset
 _SYSTEM_HZ = const(125_000_000)
+
+# Its side-set always covers both gates. Its `set pins` is aimed at those to be moved.
+_AIM_AT_DO = const(1 << 26 | _DO_PIN << 10 | _DO_PIN << 5)
+_AIM_AT_BOTH = const(_AIM_AT_DO + (1 << 26))
 
 _TOKEN = const(1 << 7)
 _OVERWRITTEN = const(1 << 7)  # takes the token's place in what `poll` returns
@@ -71,8 +77,11 @@ _RESTORE_COUNT = const(_MOV | _Y << 5 | _X)
 _ADC_CLOCK = const(0x40008060 >> 2)  # CLK_ADC_CTRL
 _FROM_CRYSTAL = const(3 << 5)
 
-_NEXT_SAMPLE, _DEAD_MAN_LOOP = program.NEXT_SAMPLE, program.DEAD_MAN
-_PROGRAM = array("I", program.PROGRAM)
+_NEXT_SAMPLE = const(8)
+_DEAD_MAN_LOOP = const(31)
+assert (program.NEXT_SAMPLE, program.DEAD_MAN) == (_NEXT_SAMPLE, _DEAD_MAN_LOOP)
+_REPORTED = array("i", [0])
+PROGRAM = memoryview(array("I", program.PROGRAM))
 
 
 def _set_up() -> array:
@@ -106,7 +115,7 @@ del _set_up
 
 
 @micropython.viper
-def start():  # noqa: ANN201
+def start():
     """Take the gate pins, both low, and start the dead-man. No comparator is armed."""
     pio, words = ptr32(int(_PIO) << 2), ptr32(_SET_UP)
     at, end = 0, int(len(_SET_UP))
@@ -119,7 +128,7 @@ def start():  # noqa: ANN201
 
 
 @micropython.viper
-def retime(system_hz: int):  # noqa: ANN201
+def retime(system_hz: int):
     """Keep the dead-man's time at another system clock. Over 131 MHz it can only get shorter."""
     divider = system_hz // _DEAD_MAN_HZ if system_hz < _DEAD_MAN_HZ << 16 else 0xFFFF
     ptr32(int(_PIO) << 2)[_CLKDIV + _STRIDE * _DEAD_MAN] = divider << 16
@@ -134,6 +143,13 @@ def is_running() -> bool:
 
 @micropython.viper
 def poll() -> int:
+    """`report`, for a caller that has no words."""
+    report(_REPORTED)
+    return int(_REPORTED[0])
+
+
+@micropython.viper
+def report(flags_word: ptr32):
     """Feed the dead-man, keep the gate pins, and take what happened since the last call.
 
     Bits 0 to 2: that comparator tripped. 3: the dead-man did. 4 to 6: that comparator saw a
@@ -157,13 +173,22 @@ def poll() -> int:
         functions = ptr32(int(_DO_FUNCTION) << 2)
         functions[0] = _FUNCTION_PIO1
         functions[2] = _FUNCTION_PIO1
-    return flags | (gates << 8)
+    flags_word[0] = flags | (gates << 8)
 
 
 @micropython.viper
 def is_intact() -> bool:
-    """Read the whole program back. Only a state machine can show it, so the dead-man walks it."""
-    pio, words = ptr32(int(_PIO) << 2), ptr32(_PROGRAM)
+    read_back(PROGRAM)
+    return ptr32(int(_PIO) << 2)[_SEAL] != _BROKEN_SEAL
+
+
+@micropython.viper
+def read_back(words: ptr32):
+    """Compare the program with these words. If it differs, the next report says so.
+
+    Only a state machine can show an instruction, so the dead-man walks through them.
+    """
+    pio = ptr32(int(_PIO) << 2)
     pio[_CLEAR + _CTRL] = 1 << _DEAD_MAN
     address = differs = 0
     while address < 32:
@@ -171,24 +196,27 @@ def is_intact() -> bool:
         expected = words[address]
         address += 1
         differs |= pio[_DEAD_MAN_INSTR] ^ expected
-    pio[_DEAD_MAN_INSTR] = int(_DEAD_MAN_LOOP)
+    pio[_DEAD_MAN_INSTR] = _DEAD_MAN_LOOP
     pio[_SET + _CTRL] = 1 << _DEAD_MAN
-    return differs == 0
+    if differs:
+        pio[_SEAL] = _BROKEN_SEAL
 
 
 @micropython.viper
-def load(comparator: int, level_counts: int, steps: int, first_steps: int):  # noqa: ANN201
+def load(comparator: int, level_counts: int, steps: int, first_steps: int):
     """Set a comparator to trip after `steps` of 4 µs at or over the level; number 2, under it.
 
     Until one healthy sample has come, its delay is `first_steps`. If it was running it runs on,
     and the samples of these few microseconds wait in its FIFO.
     """
-    # A sample of VM comes every 194 clocks of the ADC: 97/96 of a step, or 97/24 from the crystal.
-    slow = ptr32(int(_ADC_CLOCK) << 2)[0] & _FROM_CRYSTAL
-    count = (24 * steps if slow else 96 * steps + 48) // 97 - 1
-    word = (24 * first_steps if slow else 96 * first_steps + 48) // 97 - 1
+    # A sample of VM comes every 97/96 of a step, or 103/24 from the crystal; see `sampler`.
+    # These are those ratios without a division, which would take longer than all the rest.
+    if ptr32(int(_ADC_CLOCK) << 2)[0] & _FROM_CRYSTAL:
+        count, word = (steps * 1909 >> 13) - 1, (first_steps * 1909 >> 13) - 1
+    else:
+        count = steps - ((steps * 1351 + (steps >> 2) + (1 << 16)) >> 17) - 1
+        word = count + first_steps - steps
     count, word = count if count > 0 else 0, word if word > 0 else 0
-    begin = int(_NEXT_SAMPLE)
 
     pio = ptr32(int(_PIO) << 2)
     instr = ptr32(int(_PIO + _INSTR + _STRIDE * comparator) << 2)
@@ -205,18 +233,18 @@ def load(comparator: int, level_counts: int, steps: int, first_steps: int):  # n
             word = (count << 12) | ((level_counts & 63) << 6) | (level_counts >> 6)
         shift -= 4
     instr[0] = _RESTORE_COUNT
-    instr[0] = begin
+    instr[0] = _NEXT_SAMPLE
     pio[_IRQ_FORCE] = _TOKEN  # in case it was stopped while it held the token
     pio[_SET + _CTRL] = was_running
 
 
 @micropython.viper
-def engage(comparators: int, gates_to_close: int):  # noqa: ANN201
+def engage(comparators: int, gates_to_close: int):
     """Run exactly these loaded comparators and, in the same microsecond, close these gates."""
     pio = ptr32(int(_PIO) << 2)
     toggled = (pio[_CTRL] ^ comparators) & 0b111
     starting = toggled & comparators
-    pinctrl = int(_aimed_at(gates_to_close)) | int(_SIDE_SET_BITS) << 29 if gates_to_close else 0
+    aim = _AIM_AT_BOTH if gates_to_close == 3 else _AIM_AT_DO + ((gates_to_close & 2) << 4)
     instr = _INSTR
     while starting:
         if starting & 1:  # its FIFO is full of samples from when it stopped
@@ -228,21 +256,15 @@ def engage(comparators: int, gates_to_close: int):  # noqa: ANN201
         instr += _STRIDE
     pio[_XOR + _CTRL] = toggled
     if gates_to_close:
-        pio[_DEAD_MAN_PINCTRL] = pinctrl
+        pio[_DEAD_MAN_PINCTRL] = aim | int(_SIDE_SET_BITS) << 29
         pio[_DEAD_MAN_INSTR] = _SET_PINS | 0b11
     pio[_SEAL] = pio[_SEAL] ^ toggled
 
 
 @micropython.viper
-def open_gates(gates: int):  # noqa: ANN201
+def open_gates(gates: int):
     """`gates` has DO in bit 0 and CO in bit 1, and is not 0. The other gate is left alone."""
     pio = ptr32(int(_PIO) << 2)
-    pio[_DEAD_MAN_PINCTRL] = int(_aimed_at(gates)) | int(_SIDE_SET_BITS) << 29
+    aim = _AIM_AT_BOTH if gates == 3 else _AIM_AT_DO + ((gates & 2) << 4)
+    pio[_DEAD_MAN_PINCTRL] = aim | int(_SIDE_SET_BITS) << 29
     pio[_DEAD_MAN_INSTR] = _SET_PINS
-
-
-@micropython.viper
-def _aimed_at(gates: int) -> int:
-    """The dead-man's side-set always covers both gates. Its `set pins` is aimed at these."""
-    pins, first_pin = 2 if gates == 0b11 else 1, _DO_PIN if gates & 1 else _DO_PIN + 1
-    return pins << 26 | _DO_PIN << 10 | first_pin << 5

@@ -6,6 +6,8 @@ copies, which gives VM's mean. The slots are the address registers of a third, i
 because the heap does not outlive a soft reset. An interrupt may call everything here.
 """
 
+from array import array
+
 import micropython
 from micropython import const
 
@@ -20,14 +22,15 @@ _FCS = const(2)
 _FIFO = const(3)
 _DIV = const(4)
 _XOR = const(0x400)
-# One clock more than a conversion needs, so that no round PWM frequency keeps step with it.
-_CLOCKS_PER_SAMPLE = const(97)
+# A conversion needs 96 clocks. With these, no usual PWM frequency keeps step with the samples.
+_CLOCKS_AT_48_MHZ = const(97)
+_CLOCKS_AT_12_MHZ = const(103)
 _CS_ENABLE = const(1)
 _CS_READY = const(1 << 8)
 _CS_NAMES_VM = const(1 << 12)  # in AINSEL
 _CS_RUNNING = const(_CS_ENABLE | 1 << 3 | 0b011 << 16)  # start many, on inputs 0 and 1
 _CS_MODE_BITS = const(_CS_ENABLE | 1 << 3 | 0b11111 << 16)
-_CS_SWAP_CELL_AND_THERMISTOR = const(0b101 << 16)
+_CS_THERMOMETER = const(1 << 1)
 _FCS_TO_DMA = const(1 | 1 << 3 | 1 << 24)
 _FCS_EMPTY = const(1 << 8)
 _FCS_LOST_A_SAMPLE = const(0b11 << 10)
@@ -63,7 +66,11 @@ _TIME_US = const(0x40054028 >> 2)
 _ADC_CLOCK = const(0x40008060 >> 2)  # CLK_ADC_CTRL
 _FROM_CRYSTAL = const(3 << 5)
 _CLOCK_MASK = const((1 << 30) - 1)
-_LONGEST_MEAN_US = const(100_000)
+_LONGEST_MEAN_US = const(16_000)
+# Rounds in 2**19 µs.
+_ROUNDS_AT_48_MHZ = const(((48 << 19) + _CLOCKS_AT_48_MHZ) // (2 * _CLOCKS_AT_48_MHZ))
+_ROUNDS_AT_12_MHZ = const(((12 << 19) + _CLOCKS_AT_12_MHZ) // (2 * _CLOCKS_AT_12_MHZ))
+_GPIO_IN = const(0xD0000004 >> 2)
 
 # AINSEL may name the input being converted, or the next one; no source says. `start` looks, and
 # notes what it reads as the cell's turn begins in a spare field of the idle channel.
@@ -74,7 +81,7 @@ _PATIENCE = const(100)  # polls: several conversions, so that dead hardware can'
 
 
 @micropython.viper
-def start():  # noqa: ANN201
+def start():
     """Start, or start again in step, and wait for the first samples."""
     adc, dma = ptr32(int(_ADC) << 2), ptr32(int(_DMA) << 2)
     adc[_CS] = _CS_ENABLE
@@ -91,7 +98,8 @@ def start():  # noqa: ANN201
     while polls > 0 and (adc[_FCS] & _FCS_EMPTY) == 0:
         polls -= 1 + (adc[_FIFO] & 0)
     adc[_FCS] = _FCS_TO_DMA | _FCS_LOST_A_SAMPLE
-    adc[_DIV] = (_CLOCKS_PER_SAMPLE - 1) << 8
+    slow = ptr32(int(_ADC_CLOCK) << 2)[0] & _FROM_CRYSTAL
+    adc[_DIV] = (_CLOCKS_AT_12_MHZ - 1) << 8 if slow else (_CLOCKS_AT_48_MHZ - 1) << 8
 
     slots = int(_DMA + _CELL_SLOT) << 2
     dma[_CELL_SLOT] = _STALE
@@ -115,8 +123,8 @@ def start():  # noqa: ANN201
 
 
 @micropython.viper
-def measure(reading: ptr32):  # noqa: ANN201
-    """Renew three words: the time, `cell << 12 | vm`, and VM's mean since the time they held.
+def measure(reading: ptr32):
+    """Renew four words: the time, `cell << 12 | vm`, VM's mean since the last call, and the pins.
 
     The sample is negative if it is stale or out of step, and the mean if it is not known. All are
     taken just as a round ends, so the time between two calls tells how many rounds were summed.
@@ -143,22 +151,37 @@ def measure(reading: ptr32):  # noqa: ANN201
     else:
         reading[1] = -1
 
+    reading[3] = ptr32(int(_GPIO_IN) << 2)[0]
     lasted_us = (now_us - reading[0]) & _CLOCK_MASK
     reading[0], reading[2] = now_us, -1
     if lasted_us < _LONGEST_MEAN_US:
-        rounds = (lasted_us * adc_mhz + _CLOCKS_PER_SAMPLE) // (2 * _CLOCKS_PER_SAMPLE)
+        per_us = _ROUNDS_AT_48_MHZ if adc_mhz == 48 else _ROUNDS_AT_12_MHZ
+        rounds = (lasted_us * per_us + (1 << 18)) >> 19
         if rounds > 0:
             reading[2] = ((total >> 1) + rounds) // (2 * rounds)
 
 
-@micropython.viper
 def read_thermistor() -> int:
-    """Convert the thermistor once, in the cell's turn, so that VM keeps its pace.
+    return read_input(2)
+
+
+def read_input(number: int) -> int:
+    """One conversion of the ADC's input 2, 3 or 4, for main code with interrupts off."""
+    word = array("i", [number])
+    convert_once(word)
+    return word[0]
+
+
+@micropython.viper
+def convert_once(word: ptr32):
+    """Replace an input's number with its sample, taken in the cell's turn so VM keeps its pace.
 
     The inputs may change only while AINSEL names VM, so nothing may interrupt this. It makes no
     call: that would run from flash, where a cache miss outlasts a conversion.
     """
     adc, dma = ptr32(int(_ADC) << 2), ptr32(int(_DMA) << 2)
+    inputs = (1 << word[0] | 1) << 16
+    bias = _CS_THERMOMETER & (adc[_CS] ^ _CS_THERMOMETER) if word[0] == 4 else 0
     swaps = 0
     while swaps < 2:
         polls = _PATIENCE
@@ -166,10 +189,10 @@ def read_thermistor() -> int:
             polls -= 1
         while polls > 0 and (adc[_CS] & _CS_NAMES_VM) == 0:
             polls -= 1
-        adc[_XOR + _CS] = _CS_SWAP_CELL_AND_THERMISTOR
+        adc[_XOR + _CS] = inputs | bias
+        bias = 0  # it stays on
         swaps += 1
     while polls > 0 and (dma[_PAIR + _WRITE_ADDR] & _AWAITS_VM) == 0:
         polls -= 1
-    counts = dma[_CELL_SLOT]
+    word[0] = dma[_CELL_SLOT]
     dma[_CELL_SLOT] = _STALE  # it must not pass for the cell
-    return counts

@@ -10,12 +10,13 @@ limit into that room while it runs. The stack stays in one piece, so the collect
 
 import io
 import sys
-from array import array
 
 import micropython
 from machine import mem32
 from micropython import const
 from uctypes import addressof
+
+from .fuse import forge
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,13 +30,12 @@ _INTERRUPT_BYTES = const(1024)
 _ROOM_BYTES = const(_HOUSEKEEPING_BYTES + _INTERRUPT_BYTES)
 _HEADER_BYTES = const(96)  # at most, of the objects that `reserve` makes
 
-# A wrapper's words. From _TYPE on they are a type with one slot, laid out as native modules do.
+# A wrapper's words.
 _CALLBACK = const(1)
 _ITS_CODE = const(2)
 _LIMIT_ADDRESS = const(3)
 _LIMIT_INSIDE = const(4)
 _LIMIT_AFTER = const(5)  # 0: as it was
-_TYPE = const(6)
 _CALL_INDEX_WORD = const(2)  # in a type; the index is the word's third byte, and counts from 1
 _FIRST_SLOT_WORD = const(5)
 
@@ -44,7 +44,7 @@ _room: "bytearray | None" = None
 
 
 @micropython.asm_thumb
-def _wrapper_code():  # noqa: ANN202
+def _wrapper_code():
     """Returns the address of its body, which is called with (wrapper, n_args, n_kw, args)."""
     mov(r0, pc)
     b(END)
@@ -96,18 +96,10 @@ def for_scheduler(callback: "Any") -> "Any":
 def _wrap(callback: "Any", limit_inside: int, limit_after: int) -> "Any":
     its_type = id(type(callback))
     call_slot = (mem32[its_type + 4 * _CALL_INDEX_WORD] >> 16 & 0xFF) - 1
-    words = array("I", bytes(4 * (_TYPE + _FIRST_SLOT_WORD + 1)))
-    words[0] = addressof(words) + 4 * _TYPE
-    words[_CALLBACK] = id(callback)
-    words[_ITS_CODE] = mem32[its_type + 4 * (_FIRST_SLOT_WORD + call_slot)]
-    words[_LIMIT_ADDRESS] = _limit_address
-    words[_LIMIT_INSIDE], words[_LIMIT_AFTER] = limit_inside, limit_after
-    words[_TYPE] = id(type)
-    words[_TYPE + _CALL_INDEX_WORD] = 1 << 16
-    words[_TYPE + _FIRST_SLOT_WORD] = _wrapper_code() | 1
-    holder: Any = array("O", [None])
-    mem32[addressof(holder)] = addressof(words)
-    return holder[0]
+    its_code = mem32[its_type + 4 * (_FIRST_SLOT_WORD + call_slot)]
+    return forge(
+        _wrapper_code(), [id(callback), its_code, _limit_address, limit_inside, limit_after]
+    )
 
 
 def reserve() -> None:

@@ -3,14 +3,11 @@
 This file runs under CPython and under MicroPython. What the tick calls allocates nothing.
 """
 
+from dw01.board import TD_PIN
 from dw01.interrupt.tuning import VM_SAMPLE_US
 
 from .mock_chip import CHARGE_ON, DISCHARGE_ON, POWER_OFF, PULL_DOWN, PULL_UP, MockChip  # noqa: F401
 from .mock_chip import NEVER as _NEVER
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from array import array
 
 _GUARD_LATENCY_US = 3  # a conversion and a comparison
 _DEAD_MAN_US = 750_000
@@ -38,11 +35,15 @@ class MockSampler:
         self._vm_sum += self.vm_counts * duration_us
         self._summed_us += duration_us
 
-    def measure(self, reading: "array") -> None:
+    def measure(self, reading: "memoryview") -> None:
         summed_us = self._summed_us
         reading[0], reading[1] = self.chip.now_us(), self.read()
         reading[2] = (self._vm_sum + summed_us // 2) // summed_us if summed_us else self.vm_counts
+        reading[3] = self.chip.read_pin(TD_PIN) << TD_PIN
         self._vm_sum = self._summed_us = 0
+
+    def convert_once(self, word: "memoryview") -> None:
+        word[0] = self.read_thermistor()
 
     def read_thermistor(self) -> int:
         self.thermistor_read = self.thermistor_counts
@@ -51,6 +52,8 @@ class MockSampler:
 
 class MockGuard:
     """Stands in for `dw01.guard`: three comparators with timers, and the dead-man."""
+
+    PROGRAM = ()
 
     def __init__(self, chip: MockChip, sampler: MockSampler) -> None:
         self._chip, self._sampler = chip, sampler
@@ -79,6 +82,12 @@ class MockGuard:
         if self._dead_man_us != _NEVER:
             self._dead_man_us = self._chip.time_us + _DEAD_MAN_US
         return flags | self.overwritten << 7 | self.gates << 8
+
+    def report(self, flags_word: "memoryview") -> None:
+        flags_word[0] = self.poll()
+
+    def read_back(self, _program: object) -> None:
+        pass
 
     def is_intact(self) -> bool:
         return not self.overwritten

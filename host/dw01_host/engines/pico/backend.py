@@ -3,9 +3,11 @@
 from math import ceil
 
 from dw01 import board
+from dw01.interrupt import senses
 from dw01.interrupt.scale import thermistor_dc
 from dw01.interrupt.tick import Protector
 from dw01.interrupt.tuning import TICK_US, Tuning
+from dw01.rules import Rules
 from dw01_host.engines import mock
 from dw01_host.errors import Dw01Error
 from dw01_host.image.build import board_files
@@ -20,7 +22,7 @@ _OUTPUT_BITS = {
     board.VM_PULL_DOWN_PIN: mock.PULL_DOWN,
     board.POWER_OFF_PIN: mock.POWER_OFF,
 }
-_NAMES = ("dw01.state", "state", "protector", "events", "words", "written", "rules", "sensor_cause")
+_NAMES = ("dw01.state", "state", "protector", "events", "words", "written")
 _BOOT_US = 3_000_000
 _ALARM_TO_SAMPLE_US = 14
 
@@ -132,14 +134,13 @@ class PicoBackend(PinsBackend):
         self._offset_us = TICK_US - _ALARM_TO_SAMPLE_US - self._await_timer()
         self._feeds_seen = pico.watchdog_feeds
         self._twin = twin = Protector(None, None, None, Tuning(settings, calibration))
-        for owner, name, *path in (
-            (twin, "words"), (twin.rules, "state", "rules"), (twin.events, "words", "events"),
-        ):  # fmt: skip
-            setattr(owner, name, self._probe.integers(self._protector, *path, name))
+        twin.words = self._probe.integers(self._protector, "words")
+        twin.events.words = self._probe.integers(self._protector, "events", "words")
+        twin.rules = Rules(twin.tuning.limits)
+        twin.rules.state = twin.words[senses.RULES :][: len(twin.rules.state)]
 
     def causes(self) -> tuple:
-        cause = self._probe.integer(self._protector, "sensor_cause")
-        return self._twin.rules.faults, self._twin.rules.backoff_us, cause
+        return self._twin.rules.faults, self._twin.rules.backoff_us, self._twin.sensor_cause
 
     def _skip(self, duration_us: int) -> None:
         super()._skip(duration_us)

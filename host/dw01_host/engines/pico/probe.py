@@ -64,7 +64,7 @@ class Probe:
         return (word >> 1) - ((word & 1 << 31) and 1 << 31)
 
     def integers(self, owner: int | None, *path: str) -> memoryview:
-        """The items of an `array("i")`, in place: they follow the firmware, and can be written."""
+        """The items of an `array("i")`, or of a view of a whole one, in place."""
         array = self.get(owner, *path)
         assert array is not None, f"the firmware has no {'.'.join(path)}"
         length, items = struct.unpack_from("<2I", self._ram, array + 8 - _RAM_START)
