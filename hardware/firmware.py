@@ -11,7 +11,7 @@ from dw01_host.engines import mock
 from dw01_host.engines.bench import Bench
 from hardware import rig
 
-BOOT_S = 0.25
+BOOT_S = 0.4
 _RAIL_UP_V, _RAIL_DOWN_V = 3.0, 2.0
 _ADC_NETS = ("ADC_CELL", "ADC_VM", "ADC_NTC")
 
@@ -61,7 +61,7 @@ class Firmware:
         period_us = 1000 * PERIOD_MS
         while bench.chip.time_us < end_us:
             to_us = min(end_us, (bench.chip.time_us // period_us + 1) * period_us)
-            for _, fault, tripped, _ in bench.run_until(to_us)[3]:
+            for _, fault, tripped, *_ in bench.run_until(to_us)[3]:
                 self.story.append(f"{'trip' if tripped else 'release'} {rules.NAMES[fault]}")
             if to_us % period_us == 0:
                 runtime.housekeep()

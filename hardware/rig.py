@@ -28,7 +28,6 @@ BOTH_GATES: dict[int, Wave] = {DO: 1, CO: 1}
 ADC_OFFSET_COUNTS = 15
 SHORT_SIEMENS = 100  # 10 mΩ
 FAST_MA, SLOW_MA = 21, 2.5  # what the Pico draws from 3.3 V: at 125 MHz, and from its crystal
-_UNTIL_LAID_OUT = '{"sensed_mohm": 1, "mohm": {"all": 4}}'
 _CONNECT_S = 1e-3
 _STARTS_V = 2.35
 _COARSE_STEP_S = 0.1
@@ -37,7 +36,7 @@ _COARSE_STEP_S = 0.1
 def _copper_ohms() -> tuple[float, float]:
     """The layout's power path: what lies between the Kelvin points, and the rest."""
     path = Path(__file__).parent / "pcb" / "copper.json"
-    copper = json.loads(path.read_text() if path.exists() else _UNTIL_LAID_OUT)
+    copper = json.loads(path.read_text(encoding="utf-8"))
     return copper["sensed_mohm"] / 1e3, (sum(copper["mohm"].values()) - copper["sensed_mohm"]) / 1e3
 
 

@@ -45,4 +45,7 @@ BENCHES: dict[str, Callable[[], Iterator[Figure]]] = {
     "loop-short": closed_loop.short_circuit,
     "loop-overcharge": closed_loop.overcharge,
     "loop-overdischarge": closed_loop.overdischarge,
+    "loop-charger": closed_loop.strong_charger,
+    "loop-weak-cell": closed_loop.weak_cell,
+    "loop-standby": closed_loop.standby,
 }

@@ -1,13 +1,15 @@
 """The real firmware in the loop: it reads the circuit's ADC pins, and drives its gates."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from dw01.service.supply import REBOUND_MS
 from dw01_host.conform.datasheets import DATASHEETS
+from hardware.benches.sleep import SLEEP_LIMIT_UA
 from hardware.figure import Figure, measured
-from hardware.firmware import Firmware
+from hardware.firmware import BOOT_S, Firmware
 from hardware.rig import SETTLED_S as T0
 from hardware.rig import SHORT_SIEMENS, Rig, Trace, steps
 
@@ -73,17 +75,57 @@ def overdischarge() -> Iterator[Figure]:
     story = "boot, trip overdischarge, off, boot, release overdischarge"
 
     rig = Rig(cell_v, load_siemens=0.1)
-    trace, figure = _run(rig, _RESTING_S + 1, fine, story, part="dw01b")
+    trace, figure = _run(rig, _RESTING_S + 2, fine, story, part="dw01b")
     delay_s = trace.first(trace.pack_a < 0.01, T0) - trace.first(trace.volts("CELL") < 2.5, T0)
     yield measured("2.5 V passed to current gone", delay_s, "ms", 38.5, 71.5)
-    yield measured("resting: from the cell", trace.at(trace.cell_a, _RESTING_S), "µA", high=10)
+    yield measured(
+        "resting: from the cell",
+        trace.at(trace.cell_a, _RESTING_S - 0.2),
+        "µA",
+        high=SLEEP_LIMIT_UA,
+    )
     yield measured("auto-recovery: the 10 Ω load afterwards", trace.pack_a[-1], "A", 0.3, 0.35)
     yield figure
 
-    plugged_s = _RESTING_S + 1.5
+    plugged_s = _RESTING_S + 3
     rig = Rig(cell_v, load_siemens=0.1, charger_v=steps(0, (plugged_s, 4.2), edge_s=1e-3))
-    trace, figure = _run(rig, plugged_s + 0.5, fine, story, part="dw01b", recovery="charger")
+    trace, figure = _run(rig, plugged_s + 0.8, fine, story, part="dw01b", recovery="charger")
     waiting_a = trace.at(trace.cell_a, plugged_s)
-    yield measured("power-down: from the recovered cell", waiting_a, "µA", high=10)
+    yield measured("power-down: from the recovered cell", waiting_a, "µA", high=SLEEP_LIMIT_UA)
     yield measured("power-down: then on a 1 A charger", -trace.pack_a[-1], "A", 0.6, 0.7)
     yield figure
+
+
+def strong_charger() -> Iterator[Figure]:
+    """CO closes on 12 V, at the boot, under the part with the shortest short-circuit delay."""
+    fine = [(BOOT_S - 0.005, BOOT_S + 0.02, 0.5e-3)]
+    trace, story = _run(Rig(3, charger_v=12), T0, fine, "boot", part="ace-dw01")
+    yield measured("ace-dw01 on a 12 V, 1 A charger: charges at", -trace.pack_a[-1], "A", 0.95)
+    yield story
+
+
+def weak_cell() -> Iterator[Figure]:
+    """2.335 V behind 3 Ω, with a Pico that never slows down."""
+    rig = Rig(2.335, cell_ohms=3, start="released")
+    trace, story = _run(rig, 10, [(0, 1.2, 0.01)], "boot, trip overdischarge, off")
+    yield Figure("starts in 10 s", trace.rises(trace.powered), "", 1, 1)
+    yield story
+
+
+def standby() -> Iterator[Figure]:
+    """With nothing attached for `standby_after_s`, and then a load; and with a sleeping sensor."""
+    choices = {"standby": "on", "standby_after_s": "10"}
+    loaded_s = 15
+    rig = Rig(3.7, load_siemens=steps(0, (loaded_s, 0.01)))
+    fine = [(0, loaded_s, 0.05), (loaded_s, loaded_s + 0.5, 5e-3)]
+    trace, story = _run(rig, loaded_s + 0.5, fine, "boot, off, boot", **choices)
+    asleep_a = trace.at(trace.cell_a, loaded_s)
+    yield measured("in standby: from the cell", asleep_a, "µA", high=SLEEP_LIMIT_UA)
+    fed_s = trace.first(trace.pack_a > 0.035, loaded_s) - loaded_s
+    yield measured("a 100 Ω load is fed after", fed_s, "ms", high=500)
+    yield story
+
+    trace, story = _run(replace(rig, load_siemens=3e-6 / 3.7), loaded_s, fine, "boot", **choices)
+    lowest_v = trace.during(trace.volts("PACK", "VM"), T0).min()
+    yield measured("a 3 µA load keeps it awake, and has at least", lowest_v, "V", 3.3)
+    yield story

@@ -79,8 +79,9 @@ def pulls(corner: Corner) -> Iterator[Figure]:
     trace = Rig(4.3, pins={DO: 1, PULL_DOWN: 1}, corner=corner).run()
     yield measured("pull-down, CO open, nothing attached: VM", trace.vm_read_v[-1], "mV", high=40)
 
-    trace = replace(rig, load_siemens=10e-6 / 4.3).run()
-    yield measured("pull-down, DO open, a 10 µA load: VM", trace.vm_read_v[-1], "mV", 120)
+    # Before standby the firmware looks like this, and takes 40 mV for a load.
+    trace = replace(rig, load_siemens=3e-6 / 4.3, pins={DO: 1, PULL_DOWN: 1}).run()
+    yield measured("pull-down, CO open, a 3 µA load: VM", trace.vm_read_v[-1], "mV", 40 + 20)
 
 
 def settling() -> Iterator[Figure]:

@@ -53,8 +53,8 @@ def weak_cell() -> Iterator[Figure]:
     trace = rig.run(4)
     ran_s = trace.first(trace.volts("CELL_OK") < 1, 0.1)
     yield measured("it stays fast: runs for", ran_s, "s", _BOOT_S)
-    rests_s = trace.first(trace.powered, ran_s + 0.5) - ran_s
-    yield measured("it stays fast: then rests for", rests_s, "s", 2)
+    rests_s = min(trace.first(trace.powered, ran_s + 0.5), 4) - ran_s
+    yield measured("it stays fast: then rests for at least", rests_s, "s", 2)
 
 
 @at_corners

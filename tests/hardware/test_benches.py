@@ -10,7 +10,7 @@ from hardware.__main__ import main
 from hardware.benches import BENCHES, accuracy
 from hardware.catalogue import resistor
 from hardware.circuit import PARTS
-from hardware.figure import Figure
+from hardware.figure import Figure, at_corners
 from hardware.rig import Rig
 
 from dw01_host.errors import Dw01Error
@@ -65,3 +65,18 @@ def test_the_monte_carlo_is_seeded():
 def test_a_wrong_resistor_is_caught(monkeypatch, bench, ref, value, miss):
     monkeypatch.setitem(PARTS, ref, replace(PARTS[ref], device=resistor(value)))
     assert miss in next(figure for figure in BENCHES[bench]() if not figure.passed).name
+
+
+@needs_ngspice
+def test_a_speed_up_capacitor_on_vm_trips_ace_dw01_on_a_12_v_charger(monkeypatch):
+    monkeypatch.setitem(PARTS["C6"].nets, "a", "VM_SENSE")
+    assert "trip short_circuit" in list(BENCHES["loop-charger"]())[-1].name
+
+
+def test_the_worst_corner_is_kept_beside_the_typical_figure():
+    def bench(corner):
+        yield Figure("heat", corner.celsius, "°C", high=40)
+        yield Figure("cold", corner.celsius, "°C", low=-30)
+
+    found = [(f.value, f.corner, f.typical, f.passed) for f in at_corners(bench)()]
+    assert found == [(50, "hot", 25, False), (-20, "cold", 25, True)]
