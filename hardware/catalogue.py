@@ -118,8 +118,8 @@ R_ARRAY = Device(
 R_LEAD = Device("2.2k", "Yageo", "MFR-25FBF52-2K2", "", _TWO_ENDS, _PASSIVE, 2.2e3, 0.01, 100)
 THERMISTOR = Device("10k NTC", "Semitec", "103AT-2", "", _TWO_ENDS, _PASSIVE, 10e3)
 FUSE = Device(
-    "5A slow", "Littelfuse", "0452005.MRL", "Fuse:Fuse_Littelfuse-NANO2-451_453",
-    _TWO_ENDS, "R" + _PASSIVE, 0.0136,
+    "4A slow", "Littelfuse", "0452004.MRL", "Fuse:Fuse_Littelfuse-NANO2-451_453",
+    _TWO_ENDS, "R" + _PASSIVE, 0.0186,
 )  # fmt: skip
 RESETTABLE_FUSE = Device(
     "350mA PTC", "Littelfuse", "1206L035/16YR", "Fuse:Fuse_" + _METRIC["1206"],

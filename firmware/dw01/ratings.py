@@ -7,19 +7,23 @@ weakest FETs. The `thermal` bench checks these sums against the simulated circui
 from math import exp
 
 JUNCTION_MAX_C = 150
-AMBIENT_C = 50
+_AMBIENT_C = 50
+_CHARGING_C = 45  # the warmest that a cell may be charged
 WARM_C = 60  # a brief fault finds the FETs warmed by 3 A
 HOT_RESISTANCE = 1.5  # of a channel at 150 °C, against 25 °C
 
-# (°C/W, seconds): 3.9 °C/W to the case, 40 to the air after 10 s, and 75 in the end.
-_OWN_HEAT = ((0.5, 50e-6), (3.4, 2e-3), (6, 0.1), (14, 1.2), (22, 10), (29, 100))
-_SHUNT_HEAT = (15, 30)  # what R1's heat adds to a FET beside it
+# (°C/W, seconds). The first two lead to the FET's pad; the rest are fitted to the board's copper in
+# still air, with both FETs alike.
+_FET_HEAT = ((0.5, 50e-6), (3.4, 2e-3), (8, 0.08), (22, 0.7), (17, 6), (25, 40), (33, 120))
+_SHUNT_HEAT = ((9, 5), (29, 70))  # what R1's heat adds to a FET beside it
 
 _CELL_V = 4.35
-_OUTSIDE_OHMS = 0.045  # the cell, the fuse, the wires and the short
+_OUTSIDE_OHMS = 0.05  # the cell, the fuse, the wires and the short
 STRONGEST_CHARGER_A = 20
 _CHARGER_VM_V = -9  # 12 V on a 3 V cell
-_FET_OHMS = 0.0045
+_LISTED_OHMS = 0.05  # a larger R1 takes a smaller fuse
+_BESIDE_SHUNT_OHMS = 0.01  # both FETs and the copper
+_FET_OHMS = 0.004
 _DIODE_V = 0.9
 _DRIVE_LOST_V = 0.9  # a VM over this may leave the charge FET too little gate drive
 # From the end of a delay to the end of the current.
@@ -29,19 +33,21 @@ _FOR_EVER_S = 1_000_000
 
 def rise_c(fet_w: float, shunt_w: float, seconds: float) -> float:
     """How far a FET's junction warms under steady heat."""
-    own = sum(c_per_w * (1 - exp(-seconds / tau_s)) for c_per_w, tau_s in _OWN_HEAT)
-    c_per_w, tau_s = _SHUNT_HEAT
-    return fet_w * own + shunt_w * c_per_w * (1 - exp(-seconds / tau_s))
+    return sum(
+        watts * c_per_w * (1 - exp(-seconds / tau_s))
+        for watts, terms in ((fet_w, _FET_HEAT), (shunt_w, _SHUNT_HEAT))
+        for c_per_w, tau_s in terms
+    )
 
 
 def fuse_s(amps: float) -> float:
-    """The longest that F1 lasts: 60 s at 10 A, 3 s at 15 A and 0.1 s at 40 A."""
-    return 3 * (15 / max(amps, 1)) ** (7.39 if amps < 15 else 3.47)
+    """The longest that F1 lasts: 60 s at 8 A, 3 s at 12 A and 0.1 s at 32 A."""
+    return 3 * (12 / max(amps, 1)) ** (7.39 if amps < 12 else 3.47)
 
 
 def _hottest_c(vm_v: float, seconds: float, path_ohms: float) -> float:
     """The hotter FET, under the worst load, or if negative the worst charger, inside `vm_v`."""
-    shunt_ohms = max(path_ohms - 2 * _FET_OHMS, 0)
+    shunt_ohms = max(path_ohms - _BESIDE_SHUNT_OHMS, 0)
     most_a = _CELL_V / (_OUTSIDE_OHMS + path_ohms) if vm_v > 0 else STRONGEST_CHARGER_A
     most_a = min(most_a, abs(vm_v) / path_ohms)
     rise = 0.0
@@ -51,13 +57,15 @@ def _hottest_c(vm_v: float, seconds: float, path_ohms: float) -> float:
         if vm_v > _DRIVE_LOST_V:  # it then drops whatever is left, up to its body diode's voltage
             left_v = min(vm_v, _CELL_V - amps * _OUTSIDE_OHMS) - amps * (shunt_ohms + _FET_OHMS)
             fet_v = max(fet_v, min(left_v, _DIODE_V))
-        lasts_s = min(seconds, fuse_s(amps))
+        lasts_s = min(seconds, fuse_s(amps * max(path_ohms / _LISTED_OHMS, 1)))
         rise = max(rise, rise_c(amps * fet_v, amps * amps * shunt_ohms, lasts_s))
-    return start_c(seconds) + rise
+    return start_c(vm_v, seconds) + rise
 
 
-def start_c(seconds: float) -> float:
-    return AMBIENT_C if seconds == _FOR_EVER_S else WARM_C
+def start_c(vm_v: float, seconds: float) -> float:
+    if seconds < _FOR_EVER_S:
+        return WARM_C
+    return _AMBIENT_C if vm_v > 0 else _CHARGING_C
 
 
 def faults(settings: dict) -> "dict[str, tuple[str, float, float]]":

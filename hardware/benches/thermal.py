@@ -43,7 +43,7 @@ class Sweep:
             for vm_v, a, watts in zip(self.vm_v, np.abs(self.amps), self.watts.T, strict=True)
             if abs(vm_v) <= abs(level_v)
         ]
-        return ratings.start_c(seconds) + np.max(rises, axis=0)
+        return ratings.start_c(level_v, seconds) + np.max(rises, axis=0)
 
 
 def _swept(rig: Rig) -> Sweep:

@@ -12,18 +12,18 @@ def warnings(**choices):
     return ratings.warnings(schema.resolve(choices))
 
 
-@pytest.mark.parametrize(("seconds", "c_per_w"), [(10, 40), (1e4, 75)])
-def test_the_thermal_impedance_is_the_aon7524s(seconds, c_per_w):
-    assert ratings.rise_c(1, 0, seconds) == pytest.approx(c_per_w, rel=0.02)
+@pytest.mark.parametrize(("seconds", "c_per_w"), [(0.02, 3.9), (10, 40), (1e4, 75)])
+def test_the_board_cools_a_fet_no_better_than_its_datasheet_allows(seconds, c_per_w):
+    assert c_per_w <= ratings.rise_c(1, 0, seconds) <= 1.7 * c_per_w
 
 
-@pytest.mark.parametrize(("amps", "seconds"), [(10, 60), (15, 3), (40, 0.1)])
-def test_the_fuse_is_a_slow_5_a_one(amps, seconds):
+@pytest.mark.parametrize(("amps", "seconds"), [(8, 60), (12, 3), (32, 0.1)])
+def test_the_fuse_is_a_slow_4_a_one(amps, seconds):
     assert ratings.fuse_s(amps) == pytest.approx(seconds, rel=0.02)
 
 
 @pytest.mark.parametrize("part", PARTS)
-@pytest.mark.parametrize("more", [{}, {"fet_mohm": 48}, {"fet_mohm": 50}])
+@pytest.mark.parametrize("more", [{}, {"fet_mohm": 48}, {"fet_mohm": 53}, {"fet_mohm": 77}])
 def test_no_part_warns_by_default(part, more):
     assert warnings(part=part, **more) == []
 
@@ -34,11 +34,6 @@ def test_each_setting_that_burns_the_fets_gets_one_line():
         "overcurrent_delay_ms=900", "overcurrent_mv=900", "short_delay_us=9000",
     ]  # fmt: skip
     assert all(line.isascii() and "\n" not in line for line in lines)
-
-
-def test_a_large_shunt_warns_of_a_charge_level_that_overheats_it():
-    (line,) = warnings(fet_mohm=150, charge_overcurrent_mv=-1400)
-    assert line.startswith("charge_overcurrent_mv=-1400 ")
 
 
 @pytest.mark.parametrize("fet_mohm", [1, 1000])

@@ -23,7 +23,7 @@ class _Circuit(NamedTuple):
     load_sense: tuple[float, float] | None
 
 
-_CIRCUITS = {1: _Circuit(0.1, 300_000, None), 2: _Circuit(0.45, 2_600_000, (0.9, 300e3))}
+_CIRCUITS = {1: _Circuit(0.1, 300_000, None), 2: _Circuit(0.33, 2_600_000, (0.9, 300e3))}
 REVISIONS = tuple(_CIRCUITS)
 
 
