@@ -207,19 +207,20 @@ def test_a_thread_runs_on_the_second_core_beside_the_first(pico, flash_cache):
 
 
 def test_a_soft_reset_ends_the_thread(pico):
+    # It takes no lock: MicroPython hangs if it stops a thread that holds one.
     pico.exec(
-        "import _thread, machine, time\n"
-        "def blink():\n"
-        "    while True: machine.Pin(2, 1).toggle(); time.sleep_ms(1)\n"
-        "_thread.start_new_thread(blink, ())"
+        "import _thread, machine\n"
+        "def blink(pin):\n"
+        "    while True: pin.toggle()\n"
+        "_thread.start_new_thread(blink, (machine.Pin(2, 1),))"
     )
     pico.edges.clear()
-    pico.run_for(10_000)
+    pico.run_for(1000)
     assert len(pico.edges) > 5
     pico.write(b"\x04")
     pico.read_until(b"CTRL-B to exit")
     pico.edges.clear()
-    pico.run_for(10_000)
+    pico.run_for(1000)
     assert pico.edges == []
 
 
