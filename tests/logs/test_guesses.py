@@ -72,6 +72,17 @@ def test_cell_that_runs_flat_into_a_resistor_only_falls():
     assert "rises" not in log.doubts["current_sign"].message
 
 
+@pytest.mark.parametrize("written", [1, -1])
+@pytest.mark.parametrize("noise", [0.002, 0.03])
+@pytest.mark.parametrize("ohms", [0.04, 0], ids=["a cell", "a bench supply"])
+def test_smooth_inrush_on_a_current_probe_is_a_load(written, noise, ohms):
+    rng, time_s = np.random.default_rng(0), np.linspace(0, 0.02, 600)
+    load_a = (1 - np.exp(-time_s / 2e-4)) * (1 + 25 * np.exp(-time_s / 2e-3))
+    volts = (3.9 - ohms * load_a + rng.normal(0, noise, 600)).round(3)
+    amperes = (written * (load_a + rng.normal(0, 20 * noise, 600))).round(3)
+    assert min(read(table("Time(s),CH1V,CH2A", time_s, volts, amperes)).current_a) < -17
+
+
 def test_charge_alone_is_no_doubt():
     log = read(unsigned(*cell_under([(0, 3), (1, 100), (0.5, 5), (0.2, 5), (0, 9)])))
     assert (min(log.current_a), log.doubts) == (0, {})

@@ -106,22 +106,20 @@ class Log(AbstractContextManager["Log"]):
 
     def _settle_sign(self, options: LogOptions) -> Sign:
         if options.current_sign == "state" or options.discharge_state:
-            if not self.has("state"):
+            if not (state := self._columns.get("state")):
                 raise LogError("no column tells charge from discharge; name it with --state-column")
             if not any((chunk["state"] == DISCHARGE).any() for chunk in self._spool.chunks()):
-                label = self._columns["state"].label
-                raise LogError(f"no row of {label} is a discharge; check --discharge-state VALUE")
+                raise LogError(f"no row of {state.label} is a discharge; check --discharge-state")
             return Sign("state", "option")
         if options.current_sign == "voltage" and not self.has("voltage"):
             raise LogError("--current-sign voltage needs a voltage column")
-        ends_a = self._columns["current"].in_base_unit(np.array(self._spool.span("current")))
-        self._span_a = ends_a.min(), ends_a.max()
+        self._span_a = self._columns["current"].in_base_unit(np.array(self._spool.span("current")))
         if options.current_sign or (options.current_scale or 0) < 0:
             return Sign(options.current_sign or "charge-positive", "option")
         if self.has("discharge_current"):
             return Sign("charge-positive", "a column for each direction")
-        name, fixed_by = self._columns["current"].name, self._layout.format
-        return settle_sign(self._values, self._span_a, name, fixed_by, self.findings)
+        step_s = self._timeline.step_s
+        return settle_sign(self._values, self._span_a, step_s, self._layout, self.findings)
 
     def _measure(self) -> None:
         self.ranges: dict[str, tuple[float, float]] = {}
@@ -144,7 +142,5 @@ class Log(AbstractContextManager["Log"]):
         self.usual_step_us = int(np.median(medians_us or [0]))
         self._timeline.report()
         if repeats > max(self.rows / 10, 1):
-            self.findings.warnings.append(
-                f"The time does not advance in {counted(repeats, 'row')}. Of rows that share a "
-                "time, only the last one lasts long enough to trip anything."
-            )
+            fact = f"The time does not advance in {counted(repeats, 'row')}. Of rows that share a"
+            self.findings.warnings.append(f"{fact} time, only the last one lasts and can trip.")

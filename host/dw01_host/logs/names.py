@@ -99,9 +99,8 @@ def meanings(name: str) -> dict[str, Meaning]:
     found = {}
     for role, stems in _STEMS.items():
         stem, unit = _split_unit(name, role)
-        if _DECOY.search(stem) or (role == "charge" and not unit):
-            continue
-        if not unit and role not in ("state", "channel") and _NEEDS_UNIT.fullmatch(stem):
+        is_vague = role == "charge" or (role in SPELLINGS and _NEEDS_UNIT.fullmatch(stem))
+        if _DECOY.search(stem) or (is_vague and not unit):
             continue
         rank = next((rank for rank, pattern in stems if re.fullmatch(pattern, stem)), None)
         if unit and rank is None:
@@ -192,9 +191,8 @@ def _split_glued_unit(word: str, role: str) -> tuple[str, str | None]:
     """Split names such as timeMs and VoltageV, where the rest is a well-known name."""
     for spelling, unit in SPELLINGS.get(role, {}).items():
         stem = word.removesuffix(spelling)
-        if stem == word or len(stem) < 3 or spelling in ("s", "d", "m") or role == "charge":
-            continue
-        if any(re.fullmatch(p, stem) for _, p in _STEMS[role] if not p.startswith(".*")):
+        fits = stem != word and len(stem) > 2 and spelling not in ("s", "d", "m")
+        if fits and any(re.fullmatch(p, stem) for _, p in _STEMS[role] if not p.startswith(".*")):
             return stem, unit
     return word, None
 

@@ -26,12 +26,10 @@ def parse_number(text: str, decimal: str, role: str) -> tuple[float, str | None]
     """The value, or NaN, and the unit written after it. `decimal` only settles forms like 1,234."""
     text = unicodedata.normalize("NFKC", text).strip().replace("−", "-").replace("μ", "u")
     match = _NUMBER.fullmatch(text) if len(text) < 60 else None
-    if not match:
+    unit = SPELLINGS.get(role, {}).get(match[3].lower()) if match else None
+    if not match or (match[3] and not unit):
         return math.nan, None
-    digits, exponent, suffix = match[1], match[2] or "", match[3].lower()
-    unit = SPELLINGS.get(role, {}).get(suffix)
-    if suffix and not unit:
-        return math.nan, None
+    digits, exponent = match[1], match[2] or ""
     grouped = _GROUPED.fullmatch(digits)
     if grouped and not exponent and not (_EITHER_WAY.fullmatch(digits) and grouped[1] == decimal):
         digits = digits.replace(grouped[1], "")
@@ -46,8 +44,7 @@ def parse_numbers(
 ) -> tuple[Floats, Mask]:
     """The values in the column's unit, NaN where there is none, and which cells are damaged."""
     if column.dtype.kind == "f":
-        damaged = np.isinf(column)
-        return np.where(damaged, np.nan, column), damaged
+        return np.where(infinite := np.isinf(column), np.nan, column), infinite
     codes, found = pd.factorize(column)
     texts = [str(text).strip() for text in found]
     plain = texts if decimal == "." else [t.replace(".", "?").replace(",", ".") for t in texts]

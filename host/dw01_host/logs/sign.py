@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .model import Findings, Floats, counted, hold
+from .table import Layout
 
 CHARGE, DISCHARGE, REST, UNKNOWN, BLANK = 1, -1, 0, 2, 3
 
@@ -53,26 +54,24 @@ def parse_states(column: np.ndarray, discharge_states: tuple[str, ...]) -> np.nd
 
 
 def settle_sign(
-    chunks: Chunks, span_a: tuple[float, float], name: str, fixed_by: str | None, findings: Findings
+    chunks: Chunks, span_a: Floats, step_s: float, layout: Layout, findings: Findings
 ) -> Sign:
-    """`fixed_by` names the format, if the log is in one that defines charge as positive."""
-    peak_a = max(span_a, key=abs)
+    name, fixed_by, peak_a = layout.columns["current"].name, layout.format, max(span_a, key=abs)
     floor_a, written = abs(peak_a) * _SIGNIFICANT, int(np.sign(peak_a))
     if not floor_a:
         return Sign("charge-positive", "no current flows")
     if "state" in next(chunks()) and (sign := _by_state(chunks, floor_a, findings)):
         return sign
     if re.search("discharg|entlade", name, re.I) and not re.search(r"\bcharg", name, re.I):
-        return Sign(_CONVENTIONS[-1 if span_a[1] > floor_a else 1], "header")
-    is_one_way = min(-span_a[0], span_a[1]) < floor_a
+        return Sign(_CONVENTIONS[-1 if span_a.max() > floor_a else 1], "header")
+    is_one_way = np.abs(span_a).min() < floor_a
     with_v = against_v = unexplained_v = 0.0
     is_load = False  # a meter on a supply sees bursts, where a charger's current only tapers
     for values in chunks():
         amperes = values["current"]
         is_load |= "voltage" not in values or np.abs(amperes).max() > 2 * abs(amperes[0])
         if "voltage" in values:
-            starts, shown_v, stray_v = _stretches(values["voltage"], amperes, abs(peak_a))
-            shown_v = shown_v * np.sign(amperes[starts])
+            shown_v, stray_v = _answers(values["voltage"], amperes, abs(peak_a), step_s)
             with_v += shown_v[shown_v > 0].sum()
             against_v -= shown_v[shown_v < 0].sum()
             unexplained_v = max(unexplained_v, stray_v * is_one_way)
@@ -100,6 +99,18 @@ def settle_sign(
     message = f"Took {_CONVENTIONS[factor].replace('-', ' as ')}, as {why}."
     findings.doubt("current_sign", message, _OPTION)
     return Sign(_CONVENTIONS[factor], "guess")
+
+
+def _answers(volts: Floats, amperes: Floats, peak_a: float, step_s: float) -> tuple[Floats, float]:
+    """The volts by which parts of the log follow the current as written, and any unexplained."""
+    # A capture is smooth and has no steps, but in two seconds only the current moves the voltage.
+    rows = int(min(len(volts), 2 / step_s)) if 0 < step_s <= 0.02 else 1
+    v, a = (x[: len(x) // rows * rows].reshape(-1, rows) for x in (volts, amperes))
+    if rows > 1 and (varies := a.std(axis=1) > _SIGNIFICANT * peak_a).mean() > 0.1:
+        swing_v = np.mean((a - a.mean(axis=1, keepdims=True)) * v, axis=1) / a.std(axis=1)
+        return 2 * swing_v[varies & (np.abs(swing_v) > v.std(axis=1) / 2 + 1e-6)], 0
+    starts, shown_v, stray_v = _stretches(volts, amperes, peak_a)
+    return shown_v * np.sign(amperes[starts]), stray_v
 
 
 def states_by_voltage(volts: Floats, amperes: Floats, peak_a: float, before: int) -> np.ndarray:

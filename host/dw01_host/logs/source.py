@@ -78,8 +78,7 @@ def whole_lines(pieces: Iterator[str]) -> Iterator[tuple[int, bytes]]:
         if cut:
             if held:
                 yield line, held
-            line += held.count(b"\n")
-            held = data[:cut]
+            line, held = line + held.count(b"\n"), data[:cut]
         if line + ends.size - 1 > MAX_LINES:
             raise LogError(f"over the limit of {MAX_LINES:,} lines")
         rest = data[cut:]
@@ -123,9 +122,6 @@ def _detect_encoding(start: bytes) -> str:
     except UnicodeDecodeError:
         # Statistical detection has too few letters to go on in a table of numbers. What matters
         # is the code page under which the column names make sense.
-        def known_words(code_page: str) -> int:
-            text = start[: 2**16].decode(code_page, "replace").lower()
-            return sum(word in text for word in NON_LATIN_WORDS)
-
-        return max(_CODE_PAGES, key=known_words)
+        texts = {page: start[: 2**16].decode(page, "replace").lower() for page in _CODE_PAGES}
+        return max(texts, key=lambda page: sum(word in texts[page] for word in NON_LATIN_WORDS))
     return "utf-8"

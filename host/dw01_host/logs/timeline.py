@@ -28,15 +28,14 @@ class Timeline:
     ) -> None:
         self._spool, self._findings, time = spool, findings, layout.columns.get("time")
         unit_s = time.scale or FACTORS[str(time.unit)] if time else layout.interval_s or 0
-        self._scale_us = 1e6 * unit_s
+        self._scale_us, self.step_s = 1e6 * unit_s, float(np.median(spool.time_steps())) * unit_s
         self.is_fine = 0 < np.percentile(spool.time_steps(), 10) * self._scale_us < 0.99
         self._falls = options.time_falls or ("restart" if layout.is_step_time else None)
-        self._is_step_time = layout.is_step_time
+        self._is_step_time, self._strays, self._restarts = layout.is_step_time, 0, 0
         self._days = self._read_dates(options.date_order) if "date" in spool.fields else {}
         self._can_wrap = bool(time and time.is_clock and not self._days and not self._is_step_time)
         self._origin = 0.0 if self._days else float(np.floor(spool.read(0, 1)["time"][0]))
         self._origin_us = float(np.round(self._origin * self._scale_us))
-        self._strays = self._restarts = 0
         if isinstance(layout.table.dialect, Tall) and len(layout.table.dialect.sensors) > 1:
             spool.reorder(np.argsort(self._written_us(spool.read(0, spool.rows)), kind="stable"))
         elif self._runs_backwards():
