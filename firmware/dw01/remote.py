@@ -74,6 +74,7 @@ def status() -> dict:
         "supply_cut": bool(runtime.housekeeper and runtime.housekeeper.supply.is_cut),
         "margins": _margins(cell_mv, vm_mv if gates == 3 else None, temperature_dc),
         "warnings": _warnings(),
+        "stays_fast": explain.why_fast(in_force),
         "tick_period_us": TICK_US,
         "worst_tick_us": protector.worst_tick_us,
         "worst_late_us": protector.worst_late_us,

@@ -170,8 +170,12 @@ def _detect(state: ptr32):
         found = faults = state[_TIMING] = state[_AVERAGING] = 0
     elif signals & _HAS_MEAN and state[_OPTIONS] & _BY_MEAN:
         load_mv, to_average = state[_MEAN_MV], state[_AVERAGING]
-        if load_mv > state[_OVERCURRENT_MV] or load_mv < state[_CHARGER_LEVEL_MV]:
-            to_average |= armed
+        if load_mv > state[_OVERCURRENT_MV]:
+            to_average |= armed & (
+                LOAD_FAULTS if load_mv > state[_SHORT_NOW_MV] else DISCHARGE_OVERCURRENT
+            )
+        elif load_mv < state[_CHARGER_LEVEL_MV]:
+            to_average |= armed & CHARGE_OVERCURRENT
     else:
         state[_AVERAGING] = 0
 

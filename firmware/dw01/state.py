@@ -43,6 +43,7 @@ class State:
         self.jobs: list[Callable[[int], object]] = []
         # Asked every period before a supply cut, with its reason, while it answers False.
         self.before_cut: Callable[[str], object] | None = None
+        self.power: Any = None  # once USB has been away
         self.server: Any = None  # after `dw01.serve()`
         self.alerts: Any = None  # once the program has asked for any
 

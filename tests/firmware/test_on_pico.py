@@ -66,7 +66,7 @@ def test_a_power_cut_at_any_flash_write_leaves_the_old_settings_or_the_new(pico)
     assert gate_edges(pico) == []
 
 
-@pytest.mark.parametrize("call", ["lightsleep()", "deepsleep(10)", "freq(48_000_000)", "ADC(4)"])
+@pytest.mark.parametrize("call", ["deepsleep(10)", "ADC(0)", "ADC(27)"])
 def test_what_would_blind_the_protector_is_refused(pico, call):
     with pytest.raises(Dw01Error, match="RuntimeError: dw01: "):
         pico.exec(f"import machine; machine.{call}")
@@ -199,7 +199,7 @@ def test_a_broken_sampler_opens_both_gates(pico, failure):
     ("code", "cause"),
     [
         (
-            "from dw01 import runtime; runtime.protector._to_drive = None; runtime.protector.set_stopped(True)",
+            "from dw01.runtime import protector as p; p._to_drive = None; p.set_stopped(True)",
             "tick_error",
         ),
         ("from dw01.rp2040 import chip; chip._timer.deinit()", "watchdog"),

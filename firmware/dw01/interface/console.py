@@ -51,6 +51,8 @@ def show_status() -> None:
         f"tick: every {status['tick_period_us']} us, at worst {status['worst_tick_us']} us long "
         f"and {status['worst_late_us']} us late"
     )
+    if status["stays_fast"]:
+        print("clock: stays fast without USB;", status["stays_fast"])
     _show_warnings(status)
 
 

@@ -1,6 +1,7 @@
 """The protector's state in words: why a gate is open, and what will close it."""
 
 from .. import board, rules
+from ..interrupt.tuning import SLOW_FROM_DELAY_US
 from ..limits import Limits
 from ..log import SENSOR_CAUSES
 from ..rules import Rules
@@ -70,6 +71,16 @@ def _release(limits: Limits, fault: int) -> str:
     low_dc, high_dc = limits.charge_dc if fault == rules.CHARGE_TEMPERATURE else limits.discharge_dc
     margin_dc = limits.hysteresis_dc
     return f"from {(low_dc + margin_dc) // 10} to {(high_dc - margin_dc) // 10} C"
+
+
+def why_fast(settings: dict) -> "str | None":
+    """Why the Pico keeps its full clock, and its full current, even with no USB and no program."""
+    if settings["short_delay_us"] >= SLOW_FROM_DELAY_US:
+        return None
+    return (
+        f"the slow clock cannot time short_delay_us={settings['short_delay_us']}, "
+        f"only {SLOW_FROM_DELAY_US} or more"
+    )
 
 
 def supply_limits(settings: dict) -> "list[str]":

@@ -108,6 +108,7 @@ _STALE = const(1 << 26)  # among the outputs in force, it makes the next tick ac
 _HELD_UP_AT = const(28)
 _CHORES_SHIFT = const(14)
 _THERMISTOR_INPUT = const(2)
+_TOO_LONG_FOR_A_MEAN_US = const(20_000)
 _ZERO_C_DK = const(2730)
 _PULL_UP_PIN = const(4)
 _PULL_DOWN_PIN = const(5)
@@ -212,7 +213,7 @@ class Protector:
             thermistor[0] = _THERMISTOR_INPUT
             for stage, argument in read_heat:
                 stage(argument)
-            words[0] = (chip.now_us() + 1000) & _CLOCK_MASK  # so that it takes no mean
+            words[0] = (chip.now_us() - _TOO_LONG_FOR_A_MEAN_US) & _CLOCK_MASK
             self.tick()
             words[_LONGEST_GAP_US], self.started_us = TICK_US, words[_NOW_US]
             chip.start_tick(self._tick, TICK_US)
@@ -347,16 +348,16 @@ class Protector:
         self.words[_IN_FORCE] |= _STALE
         self.tuning = tuning
 
-    def hurry_with(self, hurry: "Any") -> None:
-        """Add a stage that speeds a slow core up. It runs only after `set_slow`."""
-        at = [stage[0] for stage in self._stages].index(_review) + 1
-        self._stages.insert(at, (hurry, self.words[_TO_HURRY:], self.words[_TO_HURRY:]))
-        self._tick = fuse(self._stages, self._fail_safe)
-        self._chip.start_tick(self._tick, TICK_US)
+    def hurry_with(self, hurry: "Any") -> "Any":
+        """Add a stage that speeds a slow core up when a current fault needs it.
 
-    def set_slow(self) -> None:
-        """The stage is given two words, its condition and this mark, and clears both."""
-        self.words[_IS_SLOW] = 1
+        Returns its two words: its condition, and one that must be nonzero while the core is slow.
+        """
+        at, words = [stage[0] for stage in self._stages].index(_review) + 1, self.words[_TO_HURRY:]
+        self._stages.insert(at, (hurry, words, words))
+        self._tick = fuse(self._stages, self._fail_safe)
+        self._chip.without_interrupts(lambda: self._chip.start_tick(self._tick, TICK_US))
+        return words
 
     @micropython.viper
     def change_pace(self, switch: object) -> bool:
@@ -368,10 +369,10 @@ class Protector:
         words, load = ptr32(self.words), self._guard.load
         level_counts, steps, _ = self._loaded[1]
         self._sampler.measure(self.words)
-        words[0] = (words[0] + 1000) & _CLOCK_MASK  # the next tick must take no mean
+        words[0] = (words[0] - _TOO_LONG_FOR_A_MEAN_US) & _CLOCK_MASK
         vm = words[_SAMPLE] & 0xFFF
         calm = vm >= words[_VM_HEALTHY_LOW] and vm < words[_VM_HEALTHY_HIGH]
-        if words[_SAMPLE] & _BAD or (words[_IN_FORCE] >> _ARMED_AT & _CURRENT_FAULTS and not calm):
+        if words[_IN_FORCE] >> _ARMED_AT & _CURRENT_FAULTS and not calm:
             return False
         switch()
         load(1, level_counts, steps, steps)

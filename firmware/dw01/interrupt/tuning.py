@@ -10,6 +10,8 @@ TICK_US = 640
 VM_SAMPLE_US = 4  # the guard's unit of time
 # For this long after DO closes, VM may still be falling from where a waiting load held it.
 CLOSING_GRACE_US = 40
+# From the crystal, seeing a short at all takes the guard up to this long.
+SLOW_FROM_DELAY_US = 40
 
 
 class Tuning:
@@ -21,6 +23,7 @@ class Tuning:
         lines.update(calibration or {})
         self.settings = settings
         self.limits = limits = Limits(settings, TICK_US)
+        self.can_be_slow: bool = settings["short_delay_us"] >= SLOW_FROM_DELAY_US
         self.cell = cell = Scale(*lines["cell"])
         self.vm = vm = Scale(*lines["vm"])
 

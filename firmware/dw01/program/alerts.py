@@ -141,6 +141,8 @@ class Alerts:
         callback = self.callbacks.get(event.action)
         if not callback:
             return
+        if state.power:
+            state.power.speed_up()
         try:
             self._call_in_time(callback, event)
         except BaseException as error:

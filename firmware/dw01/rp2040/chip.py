@@ -86,11 +86,18 @@ _released_us = _release_analog_pads()  # now, so that they settle while the rest
 def start() -> None:
     """Set up every pin but the gates, and let the inputs settle. Outputs keep their level."""
     for pin in (board.CELL_PIN, board.VM_PIN, board.TEMPERATURE_PIN):
-        set_function(pin, _FUNCTION_NONE)
-        machine.mem32[_PADS + 4 + 4 * pin] = _PAD_ANALOG
+        make_analog(pin)
     if _released_us is not None:
         wait_us(max(_SETTLE_US - abs(time.ticks_diff(now_us(), _released_us)), 0))
     keep_outputs()
+
+
+def make_analog(pin: int) -> bool:
+    """Returns whether its pad was anything else."""
+    pad = _PADS + 4 + 4 * pin
+    set_function(pin, _FUNCTION_NONE)
+    before, machine.mem32[pad] = machine.mem32[pad], _PAD_ANALOG
+    return before != _PAD_ANALOG
 
 
 @micropython.viper

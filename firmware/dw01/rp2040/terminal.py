@@ -19,16 +19,17 @@ class Terminal(io.IOBase):
     """
 
     def __init__(self) -> None:
-        self._has_reader = False
+        self.has_reader = False
         users_own = _os.dupterm(self)
-        if users_own:  # there is room for one, and `give_back` makes do without
+        # There is room for one, and `give_back` makes do without.
+        if users_own and not isinstance(users_own, Terminal):
             _os.dupterm(users_own)
 
     def is_unread(self, has_input: bool) -> bool:
         """Whether the input may be taken: nothing has waited for a key since it was last empty."""
-        has_reader = self._has_reader
+        has_reader = self.has_reader
         if not has_input:
-            self._has_reader = False
+            self.has_reader = False
         return has_input and not has_reader
 
     def give_back(self, typed: bytes) -> None:
@@ -42,7 +43,7 @@ class Terminal(io.IOBase):
                 _os.dupterm(before)
 
     def readinto(self, _key: bytearray) -> None:
-        self._has_reader = True
+        self.has_reader = True
 
     def write(self, text: bytes) -> int:
         return len(text)

@@ -2,6 +2,9 @@
 
 # mypy: disable-error-code="no-redef, assignment, attr-defined"
 
+import sys
+import time
+
 import machine as _machine
 from machine import *  # noqa: F403
 
@@ -16,24 +19,42 @@ if TYPE_CHECKING:
 _LONGEST_WATCHDOG_MS = 8388
 
 
-def lightsleep(*_: object) -> None:
-    raise RuntimeError("dw01: sleep stops the guard's clock with the gates on; use time.sleep")
+def _load(module: str, name: str, *arguments: object) -> "Any":
+    """Call a function of a module that costs no heap until now."""
+    if "dw01." + module in sys.modules:
+        return getattr(sys.modules["dw01." + module], name)(*arguments)
+    return sys.modules["dw01"]._call(module, name, *arguments)
 
 
-deepsleep = lightsleep
+def lightsleep(duration_ms: "int | None" = None) -> None:
+    if duration_ms is not None and (duration_ms <= 1 or not chip.in_main_code()):
+        time.sleep_ms(duration_ms)
+    elif chip.in_main_code():
+        _load("service.power", "start").sleep(duration_ms)
 
 
-def freq(*new_hz: int) -> int:
-    if new_hz and new_hz[0] != _machine.freq():
-        raise RuntimeError("dw01: the guard is timed for this clock, so it cannot be changed")
-    return _machine.freq()
+def deepsleep(*_: object) -> None:
+    raise RuntimeError("dw01: deepsleep ends in a reset, which drops the load; use lightsleep")
+
+
+def freq(*new_hz: int) -> "int | None":
+    return _load("service.power", "set_freq", *new_hz) if new_hz else _machine.freq()
 
 
 class ADC:
     CORE_TEMP = _machine.ADC.CORE_TEMP
 
-    def __init__(self, *_: object, **__: object) -> None:
-        raise RuntimeError("dw01: the protector has the ADC; its readings are in remote.status()")
+    def __init__(self, source: "Any") -> None:
+        is_vsys = source in (3, 29) or (not isinstance(source, int) and "GPIO29" in repr(source))
+        if not is_vsys and source != ADC.CORE_TEMP:
+            raise RuntimeError(
+                "dw01: the protector has GP26 to GP28; dw01.read() gives their values"
+            )
+        self._number = 3 if is_vsys else ADC.CORE_TEMP
+
+    def read_u16(self) -> int:
+        """Scaled as if to 3.3 V, as programs expect, though the board's reference is 3.0 V."""
+        return _load("rp2040.spare_inputs", "read", self._number) * 14_549 // 1000
 
 
 def reset() -> None:

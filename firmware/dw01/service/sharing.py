@@ -7,6 +7,7 @@ import sys
 import micropython
 import vfs
 
+from ..state import state
 from .housekeeping import PERIOD_MS
 
 TYPE_CHECKING = False
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
     from .housekeeping import Housekeeper
 
+_VBUS_PIN = 24
 _ctrl_c = io.BytesIO(b"\x03")
 
 
@@ -102,6 +104,12 @@ def move_in(housekeeper: "Housekeeper") -> None:
         machine.Timer(-1, period=backstop.PERIOD_MS, callback=watch, hard=True),  # type: ignore[call-overload]
     )
 
+    def await_unplugging(_elapsed_ms: int) -> None:
+        # A W's pin does not show VBUS, and reads low while its radio is off.
+        if not (state.power or state.chip.read_pin(_VBUS_PIN)):
+            fenced_machine._load("service.power", "start").step(0)
+
+    state.jobs.append(await_unplugging)
     rp2.PIO = fenced_rp2.PIO  # type: ignore[misc, assignment]
     sys.modules["machine"] = sys.modules["umachine"] = fenced_machine
     main: Any = __import__("__main__")

@@ -82,7 +82,9 @@ def print_status(status: dict) -> None:
         f"{duration(status['worst_late_us'] / 1e6)} late"
     )
     click.echo(printable(title(status)))
-    for name, text in [*readings(status), *gates(status), ("tick", tick)]:
+    why_fast = status.get("stays_fast")
+    clock = [("clock", f"stays fast without USB; {why_fast}")] if why_fast else []
+    for name, text in [*readings(status), *gates(status), ("tick", tick), *clock]:
         click.echo(f"  {name:<12} {printable(text)}")
     if status["margins"]:
         print_table(["fault", ">limit", ">margin"], map(margin_row, status["margins"]))

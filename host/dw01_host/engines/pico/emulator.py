@@ -28,6 +28,7 @@ from .pins import Pins
 from .raw_repl import RawRepl
 from .usb import SerialPort
 
+_VSYS_ON_USB_V, _VSYS_ON_THE_CELL_V = 4.7, 2.2
 _VBUS_PIN = 24
 _ROUNDING_NS = 0.005
 _BOARD_REFERENCE_V, _BARE_REFERENCE_V = 3.0, 3.3
@@ -104,6 +105,7 @@ class Emulator(RawRepl):
         self.received = bytearray()
         self._is_wireless = boards.recognise(binary_info.board_name(flash) or "") == boards.PICO_W
         self._has_vbus = self._has_host = usb
+        self._vsys_was_set = False  # until then it follows the cable
         self._shortcuts, self._flash_cache = shortcuts, flash_cache
         self._ainsel_advances = ainsel_advances
         reference_v = _BARE_REFERENCE_V if bare else _BOARD_REFERENCE_V
@@ -184,6 +186,7 @@ class Emulator(RawRepl):
     def set_chip(self, vsys_v: float | None = None, temperature_c: float | None = None) -> None:
         """Change what ADC inputs 3 and 4 measure: a third of VSYS, and the die's temperature."""
         if vsys_v is not None:
+            self._vsys_was_set = True
             self.set_adc(analog.FIRST_PIN + analog.VSYS, self._analog.counts(vsys_v / 3))
         if temperature_c is not None:
             sensor_v = 0.706 - 0.001721 * (temperature_c - 27)  # RP2040 datasheet, 4.9.5
@@ -370,6 +373,9 @@ class Emulator(RawRepl):
             self.set_input(_VBUS_PIN, self._has_vbus)
         self._chip.usb.has_host = self._has_host
         self._chip.usb.update_link()
+        if not self._vsys_was_set:
+            vsys_v = _VSYS_ON_USB_V if self._has_vbus else _VSYS_ON_THE_CELL_V
+            self.set_adc(analog.FIRST_PIN + analog.VSYS, self._analog.counts(vsys_v / 3))
 
     def _ask_until(self) -> None:
         if self._until:
