@@ -1,10 +1,12 @@
 """Skipping quiet time, and running under MicroPython, change no event."""
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sheets import SHEETS
 
 from dw01_host.engines import Pins, open_board, resolve
+from dw01_host.engines.bench import Bench
 
 choices = st.fixed_dictionaries(
     {"part": st.sampled_from(list(SHEETS))},
@@ -54,3 +56,19 @@ def test_finish_counts_a_short_that_no_tick_has_seen_and_nothing_later():
         board.set_pins(Pins(3.7))
         board.finish()
     assert [(event.action, event.fault) for event in board.events] == [("trip", "short_circuit")]
+
+
+@pytest.mark.parametrize("engine", ["host", pytest.param("pico", marks=pytest.mark.pico)])
+def test_a_back_offs_wait_is_skipped_and_ends_on_time(engine, monkeypatch):
+    ticks, tick = [], Bench._tick
+    monkeypatch.setattr(Bench, "_tick", lambda bench: ticks.append(tick(bench)))
+    chosen = {"backoff": "on", "backoff_first_ms": 60_000, "backoff_forget_ms": 100_000}
+    with open_board(engine, resolve(chosen), Pins(3.7)) as board:
+        for wait_us in (10_000, 70_000_000):
+            board.set_pins(Pins(3.7, 3.7))
+            board.run_for(5000)
+            gone_us = board.now_us
+            board.set_pins(Pins(3.7))
+            board.run_for(wait_us)
+        assert board.events[-1].time_us - gone_us == pytest.approx(60e6, abs=1500)
+        assert len(ticks) < 2000 if engine == "host" else board.backend.emulator.now_us < 1e6

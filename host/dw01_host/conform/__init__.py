@@ -11,7 +11,7 @@ from dw01_host.engines import Board, Pins, open_board
 _NO_FIGURE = Spec(None, None, None)
 _COARSE_STEP_MV = 16
 _PHASES = 4
-_PHASE_STEP_US = TICK_US // _PHASES  # odd, so it also walks through the ADC's period
+_PHASE_STEP_US = TICK_US // _PHASES + 1  # odd, so it also walks through the ADC's period
 _RECOVERY_LIMIT_US = 600_000_000  # longer than any back-off
 
 
@@ -43,14 +43,14 @@ class Measurement:
         return {"name": self.name, "unit": self.unit, **figures, "ok": self.ok}
 
 
-def measure(choices: dict, engine: str = "host") -> list[Measurement]:
-    """Measure a board with these choices against its part's datasheet."""
+def measure(choices: dict, engine: str = "host", slow: bool = False) -> list[Measurement]:
+    """Measure a board with these choices against its part's datasheet; `slow` as `open_board`."""
     settings = resolve(choices)
     sheet = DATASHEETS.get(settings["part"], {})
-    with _open(engine, settings) as board:
+    with _open(engine, settings, slow) as board:
         measurements = list(_Tester(board, sheet).standard_tests())
     if "zero_volt_inhibit_mv" in sheet:
-        with _open(engine, settings | {"zero_volt_charge": "inhibit"}) as board:
+        with _open(engine, settings | {"zero_volt_charge": "inhibit"}, slow) as board:
             measurements.append(_Tester(board, sheet).zero_volt_inhibit())
     return measurements
 
@@ -59,8 +59,8 @@ def _healthy_mv(settings: dict) -> int:
     return (settings["overdischarge_release_mv"] + settings["overcharge_release_mv"]) // 2
 
 
-def _open(engine: str, settings: dict) -> Board:
-    return open_board(engine, settings, Pins(_healthy_mv(settings) / 1000))
+def _open(engine: str, settings: dict, slow: bool) -> Board:
+    return open_board(engine, settings, Pins(_healthy_mv(settings) / 1000), slow=slow)
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,16 @@ __all__ = ["ENGINES", "Board", "Edge", "Event", "Outputs", "Pins", "open_board",
 ENGINES = ("host", "micropython", "pico")
 
 
-def open_board(engine: str, settings: dict, pins: Pins, calibration: dict | None = None) -> Board:
-    """Power up a board with `resolve`d settings and these inputs. Its first tick is time zero."""
-    backend = _backend(engine)
+def open_board(
+    engine: str, settings: dict, pins: Pins, calibration: dict | None = None, *, slow: bool = False
+) -> Board:
+    """Power up a board with `resolve`d settings and these inputs. Its first tick is time zero.
+
+    A `slow` emulated Pico has no USB, and time zero is when it has gone over to its crystal.
+    """
+    if slow and engine != "pico":
+        raise Dw01Error("only the emulated Pico has a slow clock")
+    backend = _backend(engine, slow)
     try:
         return Board(backend, settings, pins, calibration)
     except BaseException:
@@ -27,7 +34,7 @@ def open_board(engine: str, settings: dict, pins: Pins, calibration: dict | None
         raise
 
 
-def _backend(engine: str) -> Backend:
+def _backend(engine: str, slow: bool) -> Backend:
     if engine == "host":
         from .bench import Bench
 
@@ -39,5 +46,5 @@ def _backend(engine: str) -> Backend:
     if engine == "pico":
         from dw01_host.engines.pico.backend import PicoBackend
 
-        return PicoBackend()
+        return PicoBackend(slow=slow)
     raise Dw01Error(f"unknown engine {engine!r}; choose from {', '.join(ENGINES)}")

@@ -3,6 +3,7 @@
 from math import ceil
 
 from dw01 import board
+from dw01.interface.explain import why_fast
 from dw01.interrupt import senses
 from dw01.interrupt.scale import thermistor_dc
 from dw01.interrupt.tick import Protector
@@ -107,9 +108,9 @@ class PicoBackend(PinsBackend):
     protector, whose words are the real one's in the emulated RAM, says when that changes nothing.
     """
 
-    def __init__(self, shortcuts: bool = True) -> None:
+    def __init__(self, shortcuts: bool = True, slow: bool = False) -> None:
         super().__init__()
-        self._shortcuts = shortcuts
+        self._shortcuts, self._slow = shortcuts, slow
         self._probe = Probe(_NAMES)
         self._protector: int | None = None
         self._counts = (0, 0, 0, False)
@@ -126,12 +127,18 @@ class PicoBackend(PinsBackend):
         files = board_files(_as_choices(settings), calibration)
         files["boot.py"] = self._probe.announcement + files["boot.py"]
         self.emulator = pico = Emulator(files, usb=False, shortcuts=self._shortcuts)
+        if not self._slow:
+            pico.plug_usb(host=False)
         self._probe.attach(pico.mcu)
         super().set_counts(*self._counts)
         # Starting the watchdog feeds it once, and then each tick does.
         if not pico.run_for(_BOOT_US, lambda: pico.watchdog_feeds >= 2):
             raise Dw01Error("the firmware did not start on the emulated Pico")
         self._offset_us = TICK_US - _ALARM_TO_SAMPLE_US - self._await_timer()
+        if self._slow:
+            if not pico.run_for(_BOOT_US, self._is_slow):
+                raise Dw01Error(why_fast(settings) or "the emulated Pico did not slow down")
+            self._offset_us = -pico.now_us
         self._feeds_seen = pico.watchdog_feeds
         self._twin = twin = Protector(None, None, None, Tuning(settings, calibration))
         twin.words = self._probe.integers(self._protector, "words")
@@ -174,8 +181,12 @@ class PicoBackend(PinsBackend):
         return (
             twin.sample == cell << 12 | vm
             and self._guard_is_idle()
+            and self._is_slow() == self._slow  # after a current fault it hurries for a while
             and (heat_is_read or not twin.tuning.limits.watch_temperature)
         )
+
+    def _is_slow(self) -> bool:
+        return self.emulator.clocks.sys_hz == self.emulator.clocks.crystal_hz
 
     def _guard_is_idle(self) -> bool:
         """Since the tick took its flags, each comparator has seen a healthy sample, and no more."""
