@@ -20,10 +20,16 @@ class Terminal(io.IOBase):
 
     def __init__(self) -> None:
         self.has_reader = False
-        users_own = _os.dupterm(self)
+        users_own = self._before = _os.dupterm(self)
         # There is room for one, and `give_back` makes do without.
         if users_own and not isinstance(users_own, Terminal):
             _os.dupterm(users_own)
+
+    def leave(self) -> None:
+        """Give the place back, unless another has taken it since."""
+        other = _os.dupterm(self._before)
+        if other is not self:
+            _os.dupterm(other)
 
     def is_unread(self, has_input: bool) -> bool:
         """Whether the input may be taken: nothing has waited for a key since it was last empty."""

@@ -3,7 +3,6 @@
 A program's own code always runs at its full clock. `sharing` loads this once USB is not there.
 """
 
-import os
 import time
 
 from ..interrupt.tuning import TICK_US
@@ -180,10 +179,7 @@ class Power:
 
     def _stop_looking(self) -> None:
         if self._tap:
-            terminal: Any = os
-            other = terminal.dupterm(None)
-            if other is not self._tap:
-                terminal.dupterm(other)
+            self._tap.leave()
             self._tap = None
 
 
