@@ -96,6 +96,14 @@ def test_a_short_trips_as_it_does_without_the_supply_and_restarts_nothing():
     assert story(fed) == []
 
 
+@pytest.mark.parametrize(("part", "gains"), [("dw01b", True), ("ace-dw01", False)])
+def test_a_program_pauses_on_an_empty_cell_unless_its_part_is_too_fast_to_slow(part, gains):
+    cell, charger = '{voltage = "2.35 V"}', '{current = "10 mA", trickle_below = "0 V"}'
+    result = run("20 s", part, cell=cell, charger=charger, board="{program = true}")
+    assert current_ma(result, 5) < -20
+    assert (current_ma(result, 15) > 0) == gains
+
+
 def test_a_cut_that_repeats_is_named_once(capsys):
     charger = '{current = "5 mA", at = "1 min", period = "1 min", on_time = "1 s"}'
     result = run("6 min", cell=EMPTY, charger=charger, board="{}")

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from tempfile import TemporaryDirectory
 
 from dw01 import board as pins
-from dw01 import runtime, schema
+from dw01 import rules, runtime, schema
 from dw01.service.housekeeping import PERIOD_MS
+from dw01.service.supply import GRACE_MS, REBOUND_MS
 from dw01.state import state
 from dw01.storage import files, store
 from dw01_host.engines import Board, Pins, mock
@@ -21,6 +22,7 @@ from .loop import Loop
 from .supply import OwnSupply, SupplyCircuit, SupplyEvent, SupplyRecord
 
 _PERIOD_US = 1000 * PERIOD_MS
+_PAUSE_AFTER_US = 1000 * (REBOUND_MS + GRACE_MS)  # of overdischarge, for a program
 _LONGEST_REST_US = 86_400_000_000
 _STANDBY_ROUNDS = 8  # standby divides its time by this
 _DRAW_STEP = 0.01
@@ -115,6 +117,7 @@ class PoweredLoop(Loop):
             self._rest_us = max(after_us // _STANDBY_ROUNDS, _PERIOD_US)
         self._kept_us = self._switched_us = self._changed_us = self._fed_us = 0
         self._seen: tuple = ()
+        self._pause_us: int | None = None
         self._draw_a, self._other_drain_a, pack.drain_a = 0.0, pack.drain_a, 0.0
         pack.load_sense = self.circuit.load_sense
         if self.circuit.is_flat:
@@ -136,6 +139,8 @@ class PoweredLoop(Loop):
             # Standby times its rounds from the housekeeping that follows a switching.
             into_round_us = (self._kept_us - self._switched_us - _PERIOD_US) % self._rest_us
             due_us = self._kept_us + max(self._rest_us - into_round_us, _PERIOD_US)
+        if self._pause_us is not None and self._pause_us > self.now_us:
+            due_us = min(due_us, self._pause_us)
         return min(max(due_us - self.now_us, 1), super()._longest_step_us(left_us))
 
     def _feed(self) -> None:
@@ -151,6 +156,10 @@ class PoweredLoop(Loop):
         self._set_pins()
         self._follow_supply()
         board.run_until(self.now_us)
+        if not board.backend.causes()[0] & rules.OVERDISCHARGE:
+            self._pause_us = None
+        elif self._pause_us is None:
+            self._pause_us = self.now_us + _PAUSE_AFTER_US
         if self._set_draw() or board.outputs != pack.outputs:
             pack.set_outputs(board.outputs)
             self._on_sample(self.now_us, pack)
@@ -198,4 +207,6 @@ class PoweredLoop(Loop):
         return True
 
     def _is_slow(self) -> bool:
-        return not self._supply.program
+        """The mocked chip has no clocks, so this stands in for `dw01.service.power`."""
+        is_paused = self._pause_us is not None and self._pause_us <= self.now_us
+        return self.board.tuning.can_be_slow and (is_paused or not self._supply.program)
