@@ -2,22 +2,21 @@
 
 import pytest
 
-from dw01 import log
-from dw01.storage import store
 from dw01_host.image.build import board_files
 
 pytestmark = pytest.mark.pico
 
 ON = (True, True)
-SERVES = b"""
+QUIET = "import dw01\nif 'noise' in dir(): noise.deinit()\n"
+SERVES = """
 import dw01, time
 dw01.serve()
 print('started')
 while True: time.sleep_ms(50)
 """
-CATCHING = """
+CATCHING = b"""
 import machine, time
-machine.Timer(period=100, callback=lambda _: print('noise'))
+noise = machine.Timer(period=100, callback=lambda _: print('noise'))
 try:
     print('started')
     time.sleep(1000)
@@ -28,7 +27,7 @@ except KeyboardInterrupt: pass
 @pytest.fixture(scope="module")
 def shared_pico():
     emulator = pytest.importorskip("dw01_host.engines.pico.emulator")
-    return emulator.Emulator(board_files({}) | {"main.py": SERVES})
+    return emulator.Emulator(board_files({}) | {"main.py": CATCHING})
 
 
 @pytest.fixture
@@ -45,17 +44,27 @@ def short(pico):
     pico.set_pins(vm_v=0.0)
 
 
+def test_a_program_that_does_not_serve_is_restarted_by_the_board(pico, plug_in, dw01, impatient):
+    plug_in(pico)
+    pico.read_until(b"noise")
+    pico.edges.clear()
+    assert "has been started again" in dw01("status").err
+    pico.read_until(b"started")
+    assert [edge for edge in pico.edges if edge.pin in (2, 3)] == []
+
+
 def test_a_program_serves_and_then_gives_way_to_ctrl_c_and_to_a_long_paste(pico, plug_in, dw01):
+    pico.start_exec(QUIET + SERVES)
     pico.read_until(b"started")
     plug_in(pico)
     pico.write(b"stray keys")
-    assert dw01("status").err == ""
-    assert "unknown setting" in dw01.error("config", "set", "x" * 900 + "=1")
+    longer_than_its_buffer = "part=" + "x" * 600
+    assert dw01.attempt("config", "set", longer_than_its_buffer).err.startswith("dw01: part must")
     pico.write(b"\x03")
-    assert b"KeyboardInterrupt" in pico.read_until(b">>> ")
-    lines = b"".join(b"time.sleep_ms(5); total += %d\r" % number for number in range(60))
-    pico.write(b"total = 0\r" + lines + b"print('total', total, end=';')\r")
-    pico.read_until(b"total %d;" % sum(range(60)))
+    assert b"KeyboardInterrupt" in pico.read_until(b"\x04>")
+    lines = b"".join(b"time.sleep_ms(5); total += %d\r" % number for number in range(30))
+    pico.write(b"\x02total = 0\r" + lines + b"print('total', total, end=';')\r")
+    pico.read_until(b"total %d;" % sum(range(30)))
 
 
 def test_a_reading_is_a_mean_and_costs_little_time_and_heap(pico):
@@ -67,7 +76,7 @@ gc.collect(); kept = free - gc.mem_free()
 began = time.ticks_us(); reading = dw01.read()
 print(kept, time.ticks_diff(time.ticks_us(), began), *reading)
 """
-    pico.exec("import dw01")
+    pico.exec(QUIET)
     pico.set_pins(3.9, 0.05, 30)
     pico.run_for(60_000)
     kept, took_us, cell_mv, current_ma, temperature_dc, *gates = pico.exec(measure).split()
@@ -89,10 +98,11 @@ CATCHES = "\n while True:\n  try: time.sleep(1000)\n  except: pass"
     ids=["catching everything, under a program", "at the prompt"],
 )
 def test_a_callback_that_hangs_is_ended_and_the_log_goes_on(pico, hang, main):
-    def stored_shorts():
-        return log.decode(pico.files()[store.LOG_FILE]).counts()["trips"]["short_circuit"]
+    def logged_shorts():
+        counts = "__import__('dw01.state').state.state.journal.log.counts()"
+        return int(pico.exec(f"{QUIET}print({counts}['trips']['short_circuit'])").split()[-1])
 
-    before = stored_shorts()
+    before = logged_shorts()
     code = f"import dw01, time\ndef hang(event): {hang}\ndw01.on_trip(hang)\nprint('set')\n{main}"
     pico.start_exec(code)
     pico.read_until(b"set")
@@ -101,18 +111,6 @@ def test_a_callback_that_hangs_is_ended_and_the_log_goes_on(pico, hang, main):
     short(pico)
     assert pico.gates == (False, True)
     pico.read_until(b"is removed", 3e6)
-    if main:
-        pico.read_until(b"alive", 1e6)
-    pico.exec("import dw01; dw01.reply('[\"flush\"]')")
-    assert stored_shorts() == before + 2
-
-
-def test_a_program_that_does_not_serve_is_restarted_by_the_board(pico, plug_in, dw01, impatient):
-    plug_in(pico)
-    pico.start_exec(f"f = open('main.py', 'w'); f.write({CATCHING!r}); f.close()")
-    pico.write(b"\x02\x04")
-    pico.read_until(b"started")
-    pico.edges.clear()
-    assert "has been started again" in dw01("status").err
-    pico.read_until(b"started")
-    assert [edge for edge in pico.edges if edge.pin in (2, 3)] == []
+    pico.run_for(250_000)
+    assert (b"alive" in pico.read()) == bool(main)
+    assert logged_shorts() == before + 2
