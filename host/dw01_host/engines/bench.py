@@ -23,6 +23,7 @@ class Bench:
         """`start_us` is what the chip's clock reads at time zero."""
         self.chip, self.sampler = MockChip(start_us), MockSampler()
         self.guard = MockGuard(self.chip, self.sampler)
+        self.ticks_before_trip = HISTORY_SAMPLES  # never skipped, so that its history is whole
         self._start_us = start_us
         self._place = 0
         self._outputs = 0
@@ -88,9 +89,12 @@ class Bench:
 
     def _skip_rest(self, until_us: int) -> None:
         """Leave out the ticks that would change nothing, all but the last."""
+        rules, spare_us = self.protector.rules, self.ticks_before_trip * self.chip.period_us
+        if rules.rest_us <= spare_us and not rules.quiet:
+            return
         chip, rest_us = self.chip, self._rest_us()
-        if not self.protector.rules.quiet:
-            rest_us -= HISTORY_SAMPLES * chip.period_us  # a trip's history has every tick
+        if not rules.quiet:
+            rest_us -= spare_us
             until_us = min(until_us, chip.next_tick_us + rest_us)
         if rest_us > 0:
             chip.next_tick_us = until_us - (until_us - chip.next_tick_us) % chip.period_us

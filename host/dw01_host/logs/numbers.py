@@ -14,12 +14,13 @@ from .model import Floats, Mask
 from .units import SCALES, SPELLINGS
 
 _NUMBER = re.compile(r"([-+]?[.,]?\d[\d.,' ]*?)(e[-+]?\d{1,4})? ?°?([^\W\d_]{0,7})", re.I)
+_PLAIN = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 def is_number(text: str, role: str = "") -> bool:
-    return not math.isnan(parse_number(text, ".", role)[0])
+    return bool(_PLAIN.fullmatch(text)) or not math.isnan(parse_number(text, ".", role)[0])
 
 
 def parse_number(text: str, decimal: str, role: str) -> tuple[float, str | None]:

@@ -37,7 +37,8 @@ class Remarks:
     def labelled(self, lines: Lines) -> Mask:
         """Comments, and summary rows that have numbers where a record has them."""
         labelled = lines.byte_in(0, self._marks) | ~lines.indented_by(self._table.indent)
-        lower = lines.data.lower() if self._seeks_totals else b""
+        may_have = self._seeks_totals and any(letter in lines.data for letter in b"aAmM")
+        lower = lines.data.lower() if may_have else b""
         if any(word in lower for word in (b"total", b"sum", b"average", b"avg", b"mean")):
             at = [match.start() for match in _TOTALS_CELL.finditer(lower)]
             labelled[np.searchsorted(lines.ends, at)] = True

@@ -75,6 +75,8 @@ def settle_sign(
             with_v += shown_v[shown_v > 0].sum()
             against_v -= shown_v[shown_v < 0].sum()
             unexplained_v = max(unexplained_v, stray_v * is_one_way)
+        if not is_one_way and with_v > 1 + 20 * against_v:
+            break  # a signed current keeps its convention
     if fixed_by:
         if against_v > max(_CLEAR_V, 0 if is_one_way and written > 0 else 4 * with_v):
             message = f"Took charge as positive, as {fixed_by} has it, but the voltage disagrees."

@@ -47,7 +47,10 @@ class Feeder:
         reads_heat = board.settings["temperature"] == "on"
         # A tick judges VM's mean since the tick before, and the thermistor's last reading.
         self._memory_us = 2 * TICK_US + reads_heat * _THERMISTOR_PERIOD_US
-        self._bench = board.backend if isinstance(board.backend, Bench) and not reads_heat else None
+        bench = board.backend if isinstance(board.backend, Bench) else None
+        if bench:
+            bench.ticks_before_trip = 2  # a replay reads no trip's history
+        self._bench = None if reads_heat else bench
 
     def feed(self, signals: Signals) -> Iterator[int]:
         """Play these rows, up to the time of the last. Now and then, yields how many are done."""
