@@ -6,6 +6,7 @@ and checks the CRC-32 that the build puts at the end of each file.
 """
 
 import binascii
+import io
 import os
 import sys
 
@@ -22,11 +23,11 @@ _CRC_OF_A_SOUND_FILE = const(0x2144DF1C)  # of any bytes followed by their own C
 _A_FILE = (0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
 _A_FOLDER = (0x4000,) + _A_FILE[1:]
 _ENOENT = const(2)
-_FOLDERS = ("interface", "interrupt", "program", "rp2040", "service", "storage")
+_FOLDERS = ("/interface", "/interrupt", "/program", "/rp2040", "/service", "/storage")
 # The protector runs without these, so their heap goes back to the user.
 _PASSING = (
-    "calibration checks claims console control explain frames parts presets ratings remote "
-    "schema server"
+    " calibration checks claims console control explain frames parts presets ratings remote "
+    "schema server "
 )
 
 
@@ -50,17 +51,19 @@ class Loader:
             return
         self._look_in(self._folder)
         vfs.umount(self)
-        for name in self._loaded:
+        for path in self._loaded:
+            name = "dw01" + path[:-4].replace("/", ".")
             package, module = name.rsplit(".", 1)
-            if module in _PASSING.split() and name in sys.modules:
+            if f" {module} " in _PASSING and name in sys.modules:
                 del sys.modules[name]
                 delattr(sys.modules[package], module)
 
     def _look_in(self, folder: str) -> None:
         self._package.__path__ = folder
-        for name in _FOLDERS:
-            if "dw01." + name in sys.modules:
-                sys.modules["dw01." + name].__path__ = folder + "/" + name  # type: ignore[assignment]
+        for path in _FOLDERS:
+            package: Any = sys.modules.get("dw01." + path[1:])
+            if package:
+                package.__path__ = folder + path
 
     def mount(self, *_: object) -> None:
         pass
@@ -68,23 +71,26 @@ class Loader:
     umount = mount
 
     def stat(self, path: str) -> tuple:
-        if path[1:] in _FOLDERS:
+        if path in _FOLDERS:
             return _A_FOLDER
         if path.endswith(".mpy") and "__init__" not in path:  # a folder's is only a docstring
             return _A_FILE
         raise OSError(_ENOENT)
 
     def open(self, path: str, _mode: str) -> "Any":
+        """From memory, since the importer reads a few bytes at a time. Closing frees it at once."""
+        checksum, chunk = 0, self._chunk
         try:
-            file = open(self._folder + path, "rb")  # noqa: SIM115 (the importer closes it)
+            with open(self._folder + path, "rb") as file:
+                code = io.BytesIO(file.seek(0, 2))  # type: ignore[arg-type]
+                file.seek(0)
+                while size := file.readinto(chunk):
+                    checksum = binascii.crc32(chunk[:size], checksum)
+                    code.write(chunk[:size])
         except OSError:
             raise ImportError(f"dw01{path} is missing")
-        checksum, chunk = 0, self._chunk
-        while size := file.readinto(chunk):
-            checksum = binascii.crc32(chunk[:size], checksum)
         if checksum != _CRC_OF_A_SOUND_FILE:
-            file.close()
             raise ImportError(f"dw01{path} is damaged")
-        self._loaded.append("dw01" + path[:-4].replace("/", "."))
-        file.seek(0)
-        return file
+        self._loaded.append(path)
+        code.seek(0)
+        return code

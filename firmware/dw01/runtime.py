@@ -60,6 +60,7 @@ def boot(hardware: "tuple | None" = None, stored_in: str = "/") -> None:
     protector.start(faults | STOPPED if stopped else faults, resume=not (cause or stopped))
     state.protector = protector
     try:
+        chip.reserve_stack()
         from .service import control
 
         control.start_housekeeping(cause, unstored)

@@ -4,6 +4,7 @@ import pytest
 
 from dw01 import board, log
 from dw01.storage import store
+from dw01_host.errors import Dw01Error
 
 ON, OFF = (True, True), (False, False)
 GATE_PINS = (board.DISCHARGE_GATE_PIN, board.CHARGE_GATE_PIN)
@@ -36,3 +37,20 @@ def await_stored(pico, event):
         if event in stored_events(pico)[-3:]:
             return
     pytest.fail(f"{event} is not among {stored_events(pico)}")
+
+
+def assert_the_guards_blocks_are_refused(pico):
+    for call, words in (
+        ("rp2.StateMachine(4)", "claimed"),
+        ("rp2.StateMachine(7)", "claimed"),
+        ("rp2.PIO(1)", "dw01: the guard has PIO1"),
+        ("_rp2.PIO(1).add_program(rp2.asm_pio()(lambda: nop()))", "ENOMEM"),
+    ):
+        with pytest.raises(Dw01Error, match=words):
+            pico.exec(f"import rp2, _rp2; {call}")
+    printed = pico.exec(
+        "taken = []\ntry:\n while True: taken.append(rp2.DMA())\n"
+        "except OSError: print(*(dma.channel for dma in taken), rp2.StateMachine(0))\n"
+        "for dma in taken: dma.close()"
+    )
+    assert printed == "0 1 2 3 4 5 6 7 8 StateMachine(0)\n"

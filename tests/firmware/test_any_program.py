@@ -1,7 +1,14 @@
 """Whatever the user's program does, on the emulated Pico. A boot is slow, so they share one."""
 
 import pytest
-from firmware.on_pico import ON, await_stored, gate_edges, microseconds_to, stored_events
+from firmware.on_pico import (
+    ON,
+    assert_the_guards_blocks_are_refused,
+    await_stored,
+    gate_edges,
+    microseconds_to,
+    stored_events,
+)
 
 from dw01 import board
 from dw01_host.errors import Dw01Error
@@ -35,6 +42,10 @@ PROGRAMS = {
     "asyncio": "import asyncio\nasync def spin():\n while True: await asyncio.sleep_ms(20)\n"
     "async def main():\n print('waiting'); await asyncio.gather(spin(), spin())\n"
     "asyncio.run(main())",
+    "second thread": "import _thread, gc, time\nturns = [1]\ndef f(): f()\ndef work():\n"
+    " while turns:\n  try: f()\n  except RuntimeError: gc.collect(); time.sleep_ms(100)\n"
+    " turns.append(0)\n_thread.start_new_thread(work, ())\nprint('waiting')\n"
+    "try: time.sleep(9)\nfinally:\n turns.clear()\n while not turns: time.sleep_ms(10)",
     "endless writing": "print('waiting')\nwhile True:\n"
     " with open('data.bin', 'wb') as file: file.write(bytes(300))",
 }
@@ -86,28 +97,14 @@ def test_a_program_may_use_a_file_as_deep_as_it_can_call(pico):
     pico.exec(AT_THE_LIMIT + "def deep(calls):\n if calls: return deep(calls - 1)\n"
         " with open('data.bin', 'wb') as file: file.write(bytes(600))\ndeep(DEPTH)")  # fmt: skip
     assert pico.files()["data.bin"] == bytes(600)
-    assert int(pico.exec("print(depth() - DEPTH)")) == 3  # and the limit is as it was
+    assert (
+        int(pico.exec("time.sleep(0.1); print(depth() - DEPTH)")) == 3
+    )  # and the limit is as it was
 
 
-def test_the_guards_blocks_are_refused_before_and_after_a_soft_reset(pico):
-    for _ in range(2):
-        for call, words in (
-            ("rp2.StateMachine(4)", "claimed"),
-            ("rp2.StateMachine(7)", "claimed"),
-            ("rp2.PIO(1)", "dw01: the guard has PIO1"),
-            ("_rp2.PIO(1).add_program(rp2.asm_pio()(lambda: nop()))", "ENOMEM"),
-        ):
-            with pytest.raises(Dw01Error, match=words):
-                pico.exec(f"import rp2, _rp2; {call}")
-        printed = pico.exec(
-            "taken = []\ntry:\n while True: taken.append(rp2.DMA())\n"
-            "except OSError: print(*(dma.channel for dma in taken), rp2.StateMachine(0))"
-        )
-        assert printed == "0 1 2 3 4 5 6 7 8 StateMachine(0)\n"
-        if pico.exec("print('DEPTH' in globals())") == "True\n":
-            pico.write(b"\x04")
-            pico.read_until(b"raw REPL")
-        assert_guarded(pico)
+def test_the_guards_blocks_are_refused(pico):
+    assert_the_guards_blocks_are_refused(pico)
+    assert_guarded(pico)
 
 
 def test_i2s_does_not_spill_over_onto_the_guard(pico):
@@ -133,7 +130,8 @@ def test_a_program_that_holds_the_scheduler_cannot_keep_an_empty_cell_awake(pico
     pico.start_exec(
         "import machine, time\n"
         "from dw01.service import backstop; backstop.IN_OVERDISCHARGE = 1\n"
-        "machine.Timer(mode=machine.Timer.ONE_SHOT, period=1, callback=lambda _: time.sleep(9))"
+        "machine.Timer(mode=machine.Timer.ONE_SHOT, period=1, callback=lambda _: time.sleep(9))\n"
+        "time.sleep(9)"
     )
     microseconds_to(pico, (False, True), cell_v=2.4)
     pico.set_pins(vm_v=2.4)

@@ -1,7 +1,7 @@
 """What the scratch registers, the RUN pin and the boot ROM do, as one emulated Pico's story."""
 
 import pytest
-from firmware.on_pico import OFF, ON, await_restart, gate_edges, stored_events
+from firmware.on_pico import OFF, ON, await_restart, await_stored, gate_edges, stored_events
 
 from dw01 import board, log
 from dw01.storage import store
@@ -46,6 +46,7 @@ def test_what_a_program_leaves_in_the_scratch_registers_is_not_believed(imaged, 
 
 @pytest.mark.pico
 def test_a_programs_watchdog_bites_and_the_first_releases_stop_outlasts_it(imaged):
+    await_stored(imaged, ("release", "charge_temperature"))  # a write would hold the program up
     imaged.exec(
         "import time; dog = machine.WDT(timeout=30)\n"
         "for _ in range(5): time.sleep_ms(20); dog.feed()\n"

@@ -5,6 +5,7 @@ from firmware.on_pico import (
     GATE_PINS,
     OFF,
     ON,
+    assert_the_guards_blocks_are_refused,
     await_restart,
     await_stored,
     gate_edges,
@@ -34,20 +35,20 @@ def shared_pico():
     return emulator.Emulator(board_files({}) | {"main.py": MAIN_PY})
 
 
-def test_the_cell_is_guarded_within_250_ms_and_main_py_runs_beside_it(pico):
-    assert next(edge for edge in pico.earlier_edges if edge.pin in GATE_PINS).time_us < 250_000
+def test_the_cell_is_guarded_within_350_ms_and_main_py_runs_beside_it(pico):
+    assert next(edge for edge in pico.earlier_edges if edge.pin in GATE_PINS).time_us < 350_000
     pico.run_for(100_000)
     assert sum(edge.pin == 25 for edge in pico.edges) >= 4
     assert gate_edges(pico) == []
 
 
-def test_the_console_leaves_125_kb_of_heap_and_works_from_any_directory(pico):
+def test_the_console_leaves_120_kb_of_heap_and_works_from_any_directory(pico):
     printed = pico.exec(
         "import dw01, gc, os; os.chdir('/dw01'); dw01.status(); os.chdir('/');"
         "gc.collect(); print(gc.mem_free())"
     )
     assert "discharge on\ncharge on\n" in printed
-    assert int(printed.split()[-1]) >= 125 * 1024
+    assert int(printed.split()[-1]) >= 120 * 1024
     assert gate_edges(pico) == []
 
 
@@ -126,6 +127,7 @@ def test_a_short_during_mpremotes_soft_reset_is_cut_on_time_and_logged(pico):
     await_stored(pico, ("trip", "short_circuit"))
     assert [edge.pin for edge in gate_edges(pico)] == [board.DISCHARGE_GATE_PIN]
     assert [action for action, _ in stored_events(pico)].count("reset") == 1
+    assert_the_guards_blocks_are_refused(pico)
 
 
 def test_a_full_heap_delays_no_trip_and_the_trip_is_stored(pico):

@@ -66,6 +66,8 @@ _OUTPUTS = sum(1 << pin for pin in _OUTPUT_PINS)
 now_us = time.ticks_us
 now_ms = time.ticks_ms
 wait_us = time.sleep_us
+reserve_stack = stack.reserve
+collect_garbage = stack.collect_garbage
 
 _timer = machine.Timer(-1)  # held here: a timer that is collected stops
 

@@ -8,6 +8,7 @@ limit into that room while it runs. The stack stays in one piece, so the collect
 # ruff: noqa: F821
 # mypy: disable-error-code="name-defined, call-overload"
 
+import gc
 import io
 import sys
 
@@ -67,6 +68,28 @@ def _wrapper_code():
     label(END)
 
 
+@micropython.asm_thumb
+def _clear(r0, r1):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    """From r0 up to r1, or to the stack pointer."""
+    mov(r2, 0)
+    mov(r3, sp)
+    label(NEXT)
+    cmp(r0, r1)
+    bcs(END)
+    cmp(r0, r3)
+    bcs(END)
+    str(r2, [r0, 0])
+    add(r0, 4)
+    b(NEXT)
+    label(END)
+
+
+def collect_garbage() -> None:
+    """The collector takes what old frames left in the room for live pointers, so clear it first."""
+    _clear(_BOTTOM - _ROOM_BYTES, _BOTTOM)
+    gc.collect()
+
+
 def _find_limit() -> int:
     """It follows the stack's top in the interpreter's state, a little before `sys.modules`."""
     for address in range(id(sys.modules), id(sys.modules) - 512, -4):
@@ -120,3 +143,5 @@ def reserve() -> None:
         filler.close()
         if addressof(room) + len(room) == _BOTTOM:
             _room = room
+    holes.clear()
+    gc.collect()  # what is loaded next fills the gaps, and leaves the program one large block

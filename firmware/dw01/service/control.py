@@ -24,9 +24,10 @@ def sleep_ms(milliseconds: int) -> None:
 def start_housekeeping(reset_cause: "str | None", unstored: int) -> None:
     protector, chip = state.protector, state.chip
     if sys.platform == "rp2":
+        from ..rp2040 import claims
         from . import sharing
 
-        sharing.take_the_chip()
+        claims.claim_the_guards_blocks()
     state.board_revision = chip.board_revision()
     state.journal = journal = Journal(protector, chip, state.folder)
     journal.begin(reset_cause, unstored)

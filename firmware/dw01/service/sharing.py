@@ -79,13 +79,6 @@ def _pass_on_ctrl_c() -> None:
     terminal.dupterm(users_own)
 
 
-def take_the_chip() -> None:
-    from ..rp2040 import claims, stack
-
-    stack.reserve()
-    claims.claim_the_guards_blocks()
-
-
 def move_in(housekeeper: "Housekeeper") -> None:
     import machine
     import rp2

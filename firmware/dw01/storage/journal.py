@@ -3,7 +3,6 @@
 Housekeeping calls this, and so does main code inside `with journal:`, which keeps the former out.
 """
 
-import gc
 import struct
 import sys
 
@@ -113,7 +112,7 @@ class Journal:
                 return job(self)
             except MemoryError:
                 self._spare_heap = None
-                gc.collect()  # the program may have turned that off
+                self._chip.collect_garbage()  # the program may have turned that off
                 return job(self)
         except MemoryError:
             self.problem = "the heap is full"

@@ -1,5 +1,7 @@
 """The mocked pins, clock, timer and watchdog. Like `mock`, it also runs under MicroPython."""
 
+import gc
+
 from dw01 import board
 from dw01.rules import CLOCK_MASK
 
@@ -70,6 +72,12 @@ class MockChip:
 
     def wait_us(self, duration_us: int) -> None:
         pass
+
+    def reserve_stack(self) -> None:
+        pass
+
+    def collect_garbage(self) -> None:
+        gc.collect()
 
     def clock_wraps(self, recent_us: int) -> int:
         return (self.time_us - recent_us) >> 30

@@ -1,5 +1,6 @@
 """The files that go on the Pico: compiled firmware, `boot.py` and the settings."""
 
+import re
 import subprocess
 import tempfile
 import zlib
@@ -69,13 +70,33 @@ def without_viper(source: str) -> str:
     return source.replace("@micropython.viper", "@micropython.bytecode")
 
 
+def for_the_board(source: str, native: bool) -> str:
+    """Answer in advance what a module asks about where it runs, so that the rest is left out.
+
+    Loading a name costs the board time and heap. Every line keeps its number.
+    """
+    source = re.sub(r"^(TYPE_CHECKING = False|const = int)\b.*", "", source, flags=re.MULTILINE)
+    answers = {
+        "TYPE_CHECKING": False,
+        'sys.implementation.name == "micropython"': True,
+        'sys.implementation.name != "micropython"': False,
+        'sys.platform == "rp2"': native,
+        'sys.platform != "rp2"': not native,
+    }
+    for question, answer in answers.items():
+        source = source.replace(question, str(answer))
+    if len(re.findall(r"\bsys\b", source)) == 1:
+        source = source.replace("import sys\n", "\n")
+    return source if native else without_viper(source)
+
+
 def compile_module(source: Path, native: bool) -> bytes:
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as folder:
         output, text = Path(folder, "out.mpy"), source.read_text("utf-8")
         source = Path(folder, source.name)
-        source.write_text(text if native else without_viper(text), "utf-8")
+        source.write_text(for_the_board(text, native), "utf-8")
         options = ["-march=armv6m", "-s", source.name, "-o", str(output)]
         process = mpy_cross.run(*options, str(source), stderr=subprocess.PIPE)
         errors = process.communicate()[1].decode(errors="replace")
