@@ -63,7 +63,10 @@ _AWAITS_VM = const(4)  # in the pair channel's write address
 
 _GUARD_FIFOS = const(0x50300010 >> 2)  # four of them
 _TIME_US = const(0x40054028 >> 2)
-_ADC_CLOCK = const(0x40008060 >> 2)  # CLK_ADC_CTRL
+_CLOCKS = const(0x40008000 >> 2)
+_SYS_CLOCK = const(0x3C >> 2)
+_ADC_CLOCK = const(0x60 >> 2)
+_FROM_THE_PLL = const(1)
 _FROM_CRYSTAL = const(3 << 5)
 _CLOCK_MASK = const((1 << 30) - 1)
 _LONGEST_MEAN_US = const(16_000)
@@ -77,7 +80,9 @@ _GPIO_IN = const(0xD0000004 >> 2)
 _NOTED_AINSEL = const(_CELL_SLOT + _CTRL)
 
 _STALE = const(1 << 12)  # no sample has this value
-_PATIENCE = const(100)  # polls: several conversions, so that dead hardware can't hang the tick
+# Polls: a round of the slow ADC, at the core's fastest. Dead hardware must not hang the tick.
+_PATIENCE = const(250)
+_SLOW_CORES_PATIENCE = const(24)
 
 
 @micropython.viper
@@ -98,7 +103,7 @@ def start():
     while polls > 0 and (adc[_FCS] & _FCS_EMPTY) == 0:
         polls -= 1 + (adc[_FIFO] & 0)
     adc[_FCS] = _FCS_TO_DMA | _FCS_LOST_A_SAMPLE
-    slow = ptr32(int(_ADC_CLOCK) << 2)[0] & _FROM_CRYSTAL
+    slow = ptr32(int(_CLOCKS) << 2)[_ADC_CLOCK] & _FROM_CRYSTAL
     adc[_DIV] = (_CLOCKS_AT_12_MHZ - 1) << 8 if slow else (_CLOCKS_AT_48_MHZ - 1) << 8
 
     slots = int(_DMA + _CELL_SLOT) << 2
@@ -131,8 +136,8 @@ def measure(reading: ptr32):
     """
     adc, pair = ptr32(int(_ADC) << 2), ptr32(int(_DMA + _PAIR) << 2)
     sniffer, clock = ptr32(int(_DMA + _SNIFF_CTRL) << 2), ptr32(int(_TIME_US) << 2)
-    adc_mhz = 12 if ptr32(int(_ADC_CLOCK) << 2)[0] & _FROM_CRYSTAL else 48
-    polls = 2 * adc_mhz  # a slow core has no time for more
+    clocks = ptr32(int(_CLOCKS) << 2)
+    polls = _PATIENCE if clocks[_SYS_CLOCK] & _FROM_THE_PLL else _SLOW_CORES_PATIENCE
     while polls > 0 and (pair[_WRITE_ADDR] & _AWAITS_VM) == 0:  # erratum E12 spares this bit
         polls -= 1
     while polls > 0 and pair[_WRITE_ADDR] & _AWAITS_VM:
@@ -155,7 +160,7 @@ def measure(reading: ptr32):
     lasted_us = (now_us - reading[0]) & _CLOCK_MASK
     reading[0], reading[2] = now_us, -1
     if lasted_us < _LONGEST_MEAN_US:
-        per_us = _ROUNDS_AT_48_MHZ if adc_mhz == 48 else _ROUNDS_AT_12_MHZ
+        per_us = _ROUNDS_AT_12_MHZ if clocks[_ADC_CLOCK] & _FROM_CRYSTAL else _ROUNDS_AT_48_MHZ
         rounds = (lasted_us * per_us + (1 << 18)) >> 19
         if rounds > 0:
             reading[2] = ((total >> 1) + rounds) // (2 * rounds)
