@@ -102,6 +102,7 @@ def test_a_program_pauses_on_an_empty_cell_unless_its_part_is_too_fast_to_slow(p
     result = run("20 s", part, cell=cell, charger=charger, board="{program = true}")
     assert current_ma(result, 5) < -20
     assert (current_ma(result, 15) > 0) == gains
+    assert any("full speed" in warning for warning in result.warnings) != gains
 
 
 def test_a_cut_that_repeats_is_named_once(capsys):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from dw01 import ratings, schema
 from dw01.board import SUPPLY_MIN_MV, WAKE_MV
+from dw01.interface.explain import why_fast
 from dw01.service.supply import REBOUND_MS
 from dw01_host.engines import Event, Pins, open_board
 from dw01_host.errors import Dw01Error
@@ -82,6 +83,8 @@ class Simulation:
     def warnings(self) -> list[str]:
         trace = self.trace
         found = [] if self.supply else self._supply_warnings()
+        if self.supply and (why := why_fast(trace.settings)):
+            found.append(f"The Pico stays at full speed: {why}.")
         if trace.temperature_c is not None and trace.settings["temperature"] == "off":
             found.append("The scenario sets a temperature, but the setting temperature is off.")
         return found + [f"{line}." for line in ratings.warnings(trace.settings)]
