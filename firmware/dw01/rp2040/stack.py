@@ -69,7 +69,7 @@ def _wrapper_code():
 
 
 @micropython.asm_thumb
-def _clear(r0, r1):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+def _clear(r0, r1):  # type: ignore[no-untyped-def]  # noqa: ANN001
     """From r0 up to r1, or to the stack pointer."""
     mov(r2, 0)
     mov(r3, sp)

@@ -3,6 +3,7 @@
 Housekeeping calls this, and so does main code inside `with journal:`, which keeps the former out.
 """
 
+import gc
 import struct
 import sys
 
@@ -29,7 +30,7 @@ const = int  # MicroPython's compiler folds const() away; CPython calls it
 _RUN_GAP_US = const(1_000_000)
 _RUN_ENTRIES = const(6)
 _NEWS_AFTER_US = const(3_600_000_000)  # a fault not seen for this long is news
-_SPARE_HEAP_BYTES = 768 * struct.calcsize("P")  # an open file and a few events
+_SPARE_HEAP_BYTES = 1024 * struct.calcsize("P")  # an open file and a few events
 _SAMPLER_CAUSE = log.SENSOR_CAUSES.index("sampler")
 
 
@@ -106,19 +107,22 @@ class Journal:
 
     def even_with_a_full_heap(self, job: "Callable[[Journal], object]") -> object:
         """Run `job`, again on heap kept for the purpose if it must. None if even that fails."""
-        locks = _unlock_heap()
+        locks, collects = _unlock_heap(), gc.isenabled()
+        gc.enable()
         try:
             try:
                 return job(self)
             except MemoryError:
                 self._spare_heap = None
-                self._chip.collect_garbage()  # the program may have turned that off
+                self._chip.collect_garbage()
                 return job(self)
         except MemoryError:
             self.problem = "the heap is full"
             return None
         finally:
             self._keep_spare_heap()
+            if not collects:
+                gc.disable()
             for _ in range(locks):
                 micropython.heap_lock()
 
