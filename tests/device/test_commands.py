@@ -63,6 +63,9 @@ def test_status_gives_the_readings_and_says_why_a_gate_is_open(board, dw01):
     text = dw01("status").out
     assert "off: overdischarge; closes over 2.900 V, or over 2.500 V on a charger" in text
     assert "-0.100 V" in text
+    assert "slow without it" in text
+    dw01("config", "set", "part=ace-dw01")
+    assert "stays fast without USB" in dw01("status").out
 
 
 def test_events_as_table_json_csv_and_plot(board, dw01, tmp_path):

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from device.boards import firmware, wait_until
 
+from dw01_host.image.build import board_files
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LOOPBACK_WIFI = b"""
 class WLAN:
@@ -88,3 +90,32 @@ def test_the_report_gives_the_cell_and_its_trips_over_http(start_board, dw01):
         "charge_on": True,
         "events": [{"action": "trip", "fault": "short_circuit"}],
     }
+
+
+@pytest.mark.pico
+def test_the_logger_sleeps_on_the_slow_clock_with_its_gates_on():
+    emulator = pytest.importorskip("dw01_host.engines.pico.emulator")
+    files = board_files({}) | example("sleeping_logger.py", EVERY_MS=150)
+    pico = emulator.Emulator(files, usb=False)
+    assert pico.run_for(
+        3e6, lambda: pico.clocks.sys_hz == 12_000_000 and pico.gates == (True, True)
+    )
+    pico.edges.clear()
+    pico.set_pins(3.6, 0.05)
+    pico.run_for(300_000)
+    rows = list(csv.DictReader(pico.files()["cell.csv"].decode().splitlines()))
+    assert [int(rows[at]["cell_mv"]) for at in (0, 1)] == pytest.approx([3700, 3600], abs=3)
+    assert int(rows[1]["current_ma"]) == pytest.approx(-1000, abs=13)
+    assert [edge for edge in pico.edges if edge.pin in (2, 3)] == []
+
+
+@pytest.mark.pico_w
+def test_the_report_starts_the_radio_of_a_pico_w_and_still_serves(pico_w_image, plug_in, dw01):
+    emulator = pytest.importorskip("dw01_host.engines.pico.emulator")
+    pico = emulator.Emulator(board_files({}) | example("pico_w_report.py"), pico_w_image)
+    pico.read_until(b"joining your network")
+    pico.run_for(100_000)
+    assert b"Traceback" not in pico.read()
+    plug_in(pico)
+    status = dw01("status")
+    assert (status.err, "3.700 V" in status.out) == ("", True)

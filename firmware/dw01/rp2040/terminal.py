@@ -4,10 +4,13 @@ import io
 import os
 
 import micropython
+from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+_HANDS_OFF_PERIODS = const(12)  # the host waits for twenty
 
 _os: "Any" = os
 
@@ -20,6 +23,7 @@ class Terminal(io.IOBase):
 
     def __init__(self) -> None:
         self.has_reader = False
+        self._hands_off = 0
         users_own = self._before = _os.dupterm(self)
         # There is room for one, and `give_back` makes do without.
         if users_own and not isinstance(users_own, Terminal):
@@ -32,11 +36,12 @@ class Terminal(io.IOBase):
             _os.dupterm(other)
 
     def is_unread(self, has_input: bool) -> bool:
-        """Whether the input may be taken: nothing has waited for a key since it was last empty."""
-        has_reader = self.has_reader
-        if not has_input:
-            self.has_reader = False
-        return has_input and not has_reader
+        """Asked every period. A reader that is busy with a long paste may not wait for a while."""
+        if self.has_reader:
+            self._hands_off = _HANDS_OFF_PERIODS
+        self.has_reader = False
+        self._hands_off = max(self._hands_off - 1, 0) if has_input else 0
+        return has_input and not self._hands_off
 
     def give_back(self, typed: bytes) -> None:
         """Put these in the input again, for the program or the REPL."""

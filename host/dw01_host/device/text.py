@@ -65,6 +65,15 @@ def gates(status: dict) -> Iterator[tuple[str, str]]:
             yield gate, f"off: {reason}"
 
 
+def clock(status: dict) -> list[tuple[str, str]]:
+    """It is fast whenever there is USB to ask through."""
+    if "stays_fast" not in status:
+        return []
+    if why := status["stays_fast"]:
+        return [("clock", f"stays fast without USB; {why}")]
+    return [("clock", "fast on USB; slow without it, while no program is awake")]
+
+
 def margin_row(margin: dict) -> tuple[str, str, str]:
     show = degrees if margin["unit"] == "dc" else volts
     return margin["fault"], show(margin["limit"]), show(margin["margin"])
@@ -82,9 +91,7 @@ def print_status(status: dict) -> None:
         f"{duration(status['worst_late_us'] / 1e6)} late"
     )
     click.echo(printable(title(status)))
-    why_fast = status.get("stays_fast")
-    clock = [("clock", f"stays fast without USB; {why_fast}")] if why_fast else []
-    for name, text in [*readings(status), *gates(status), ("tick", tick), *clock]:
+    for name, text in [*readings(status), *gates(status), ("tick", tick), *clock(status)]:
         click.echo(f"  {name:<12} {printable(text)}")
     if status["margins"]:
         print_table(["fault", ">limit", ">margin"], map(margin_row, status["margins"]))
