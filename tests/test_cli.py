@@ -86,6 +86,16 @@ def test_build_writes_native_firmware_and_the_settings_and_drops_stale_modules(d
     assert choices == {"part": "ace-dw01", "fet_mohm": 40}
 
 
+@pytest.mark.parametrize("command", [["parts"], ["build", "out"]])
+def test_settings_that_can_burn_the_fets_are_warned_of(dw01, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert dw01(*command)[2] == ""
+    status, out, err = dw01(*command, "--set", "overcurrent_delay_ms=2000", "--json")
+    lines = err.splitlines()
+    assert (status, len(set(lines)), bool(json.loads(out))) == (0, len(lines), True)
+    assert lines[0].startswith("warning: overcurrent_delay_ms=2000 can burn the listed FETs")
+
+
 def test_build_keeps_someones_own_boot_py(dw01, tmp_path):
     (tmp_path / "boot.py").write_text("mine")
     assert dw01("build", tmp_path)[0] == 1

@@ -31,6 +31,7 @@ SECTIONS = {
         "build": "Write the files that go on the Pico.",
     },
     "With a board": {
+        "bringup": "Check a bare Pico against the emulator's figures.",
         "status": "Show the cell, the gates and why one is open.",
         "watch": "Watch the cell live, and record it.",
         "events": "Show the fault log.",

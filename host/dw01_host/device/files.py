@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from .link import Link
 
-_CHUNK_BYTES = 3072
+CHUNK_BYTES = 1020  # small, since a program may have left the heap in pieces
 
 # Runs on the board. It prints a space for each file, so that a long job is not taken for silence.
 _HELPERS = """
@@ -20,7 +20,7 @@ class _dw01_files:
    print(end=' ')
    h = s.hashlib.sha256()
    with open(p, 'rb') as f:
-    while b := f.read(2048): h.update(b)
+    while b := f.read(1024): h.update(b)
    return {p: s.binascii.hexlify(h.digest()).decode()}
   found = {}
   for n in s.os.listdir(p) if s.kind(p) else (): found.update(s.digests(p + '/' + n))
@@ -74,10 +74,10 @@ class BoardFiles:
 
     def write(self, path: str, data: bytes, on_bytes: Callable[[int], None]) -> None:
         commands = [f"_dw01_files.create({'/' + path!r})"]
-        for start in range(0, len(data) or 1, _CHUNK_BYTES):
-            chunk = data[start : start + _CHUNK_BYTES]
+        for start in range(0, len(data) or 1, CHUNK_BYTES):
+            chunk = data[start : start + CHUNK_BYTES]
             commands.append(f"_dw01_files.write({base64.b64encode(chunk)!r})")
-            if start + _CHUNK_BYTES >= len(data):
+            if start + CHUNK_BYTES >= len(data):
                 commands.append("_dw01_files.file.close()")
             self._link.run("\n".join(commands))
             commands.clear()

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 import click
 
-from dw01 import schema
+from dw01 import ratings, schema
 from dw01_host.errors import Dw01Error
 
 from . import completion
+from .report import warn
 
 PARTS = schema.WORDS["part"]
 
@@ -53,11 +54,21 @@ def parse_assignments(assignments: Iterable[str], part: str | None = None) -> di
 
 def choices_from(part: str | None, assignments: Iterable[str]) -> dict:
     """The checked choices of `--part` and `--set`. `dw01.schema.resolve` makes them settings."""
-    return schema.merge({}, parse_assignments(assignments, part))
+    choices = schema.merge({}, parse_assignments(assignments, part))
+    warn_of_ratings(schema.resolve(choices))
+    return choices
 
 
 def choices_for_each_part(part: str | None, assignments: Iterable[str]) -> list[dict]:
     """`choices_from` for the part that is named, or for every part if none is, or "all"."""
     changes = parse_assignments(assignments, None if part == "all" else part)
     parts = [changes["part"]] if "part" in changes else PARTS
-    return [schema.merge({}, changes | {"part": each}) for each in parts]
+    choices = [schema.merge({}, changes | {"part": each}) for each in parts]
+    warn_of_ratings(*map(schema.resolve, choices))
+    return choices
+
+
+def warn_of_ratings(*settings: dict) -> None:
+    """Say, once each, what these resolved settings would let a fault do to the board."""
+    for line in dict.fromkeys(line for each in settings for line in ratings.warnings(each)):
+        warn(line)

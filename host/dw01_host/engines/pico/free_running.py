@@ -205,9 +205,18 @@ class FreeRunning:
             rounds.break_off()
             return 0
         self._round_begins %= rounds.conversions
-        moves_an_input = not bystander.stopped and bystander.pin_directions & _ADC_PINS
+        moves_an_input = bystander.pin_directions & _ADC_PINS and not all(
+            map(_is_parked, bystander.machines)
+        )
         is_odd = moves_an_input or self._gated_pio or not self.adc.cs & adc_reg.CS_START_MANY
         return 0 if is_odd else max(0, cycles)
+
+
+def _is_parked(machine: Any) -> bool:
+    """Only the core can start it again."""
+    return not machine.enabled or (
+        machine.waiting and machine.wait_type == pio_reg.WaitType.TX_FIFO
+    )
 
 
 def _waits_for_pin(machine: Any) -> bool:

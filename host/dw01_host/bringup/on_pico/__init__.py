@@ -1,0 +1,1 @@
+"""MicroPython that is sent to the Pico's prompt for one run. None of it is stored there."""
