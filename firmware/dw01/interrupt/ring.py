@@ -37,7 +37,7 @@ class EventRing:
     """The latest EVENT_SLOTS events. `trips` counts all of them by fault, read or not."""
 
     def __init__(self) -> None:
-        self.words = array("i", bytes(4 * EVENT_FIELDS * EVENT_SLOTS))
+        self.words: Any = array("i", bytes(4 * EVENT_FIELDS * EVENT_SLOTS))
         self.written = 0  # wraps like the clock
         self.trips = [0] * len(NAMES)
 

@@ -69,5 +69,5 @@ def thermistor_dc(counts: int) -> int:
     """Tenths of a degree Celsius, or BROKEN_THERMISTOR_DC."""
     words = thermistor_words()
     words[_COUNTS] = counts
-    to_kelvin(words)
+    to_kelvin(words)  # type: ignore[arg-type]
     return words[_KELVIN_DK] + BROKEN_THERMISTOR_DC

@@ -374,7 +374,7 @@ class Protector:
         calm = vm >= words[_VM_HEALTHY_LOW] and vm < words[_VM_HEALTHY_HIGH]
         if words[_IN_FORCE] >> _ARMED_AT & _CURRENT_FAULTS and not calm:
             return False
-        switch()
+        switch()  # type: ignore[operator]
         load(1, level_counts, steps, steps)
         self._load_guard(words[_IN_FORCE] >> _GATES_AT & _CO, 0b101)
         return True

@@ -144,7 +144,7 @@ def is_running() -> bool:
 @micropython.viper
 def poll() -> int:
     """`report`, for a caller that has no words."""
-    report(_REPORTED)
+    report(_REPORTED)  # type: ignore[arg-type]
     return int(_REPORTED[0])
 
 
@@ -178,7 +178,7 @@ def report(flags_word: ptr32):
 
 @micropython.viper
 def is_intact() -> bool:
-    read_back(PROGRAM)
+    read_back(PROGRAM)  # type: ignore[arg-type]
     return ptr32(int(_PIO) << 2)[_SEAL] != _BROKEN_SEAL
 
 

@@ -173,7 +173,7 @@ def read_thermistor() -> int:
 def read_input(number: int) -> int:
     """One conversion of the ADC's input 2, 3 or 4, for main code with interrupts off."""
     word = array("i", [number])
-    convert_once(word)
+    convert_once(word)  # type: ignore[arg-type]
     return word[0]
 
 

@@ -28,7 +28,7 @@ class Backstop:
         self._silent = 0
 
     @micropython.viper
-    def watch(self, _timer: object):  # type: ignore[no-untyped-def]
+    def watch(self, _timer: object):
         housekeeper, set_pin = self._housekeeper, state.chip.set_pin
         supply = housekeeper.supply
         if housekeeper.worked_ms != self._seen_ms:

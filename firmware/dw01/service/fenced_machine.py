@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LONGEST_WATCHDOG_MS = 8388
+_watchdog: "Any" = _machine.Timer(-1)
 
 
 def _load(module: str, name: str, *arguments: object) -> "Any":
@@ -78,7 +79,6 @@ def bootloader(*arguments: "Any") -> None:
 class WDT:
     """The tick feeds the chip's watchdog, so a program's is a timer that resets the chip."""
 
-    _timer: "Any" = _machine.Timer(-1)
     _reset = stack.for_interrupt(lambda _: _machine.reset())
     _timeout_ms = 0
 
@@ -91,8 +91,8 @@ class WDT:
         self.feed()
 
     def feed(self) -> None:
-        timer = WDT._timer
-        timer.init(mode=timer.ONE_SHOT, period=WDT._timeout_ms, callback=WDT._reset, hard=True)
+        once = _watchdog.ONE_SHOT
+        _watchdog.init(mode=once, period=WDT._timeout_ms, callback=WDT._reset, hard=True)
 
 
 if hasattr(_machine, "mem_backup"):

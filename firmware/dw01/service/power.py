@@ -49,7 +49,7 @@ class Power:
         self._tap: Any = None
         self._turn = 0
         # A board that a charger has just woken does not wait.
-        self._empty_ms = _PAUSE_AFTER_MS if time.ticks_ms() < _STARTING_MS else 0
+        self._empty_ms = _PAUSE_AFTER_MS if state.chip.now_ms() < _STARTING_MS else 0
         self._hurry = state.protector.hurry_with(clocks.hurry)
 
     def step(self, elapsed_ms: int) -> None:
@@ -136,7 +136,7 @@ class Power:
         """Keep the program from running, so that a weak charger can fill the cell."""
         self._is_held = True
         self._stop_looking()
-        fenced_machine.WDT._timer.deinit()  # until the program feeds it
+        fenced_machine._watchdog.deinit()  # until the program feeds it
         held, gate_unused = clocks.hold_interrupts(), not has_timers()
         try:
             while state.protector.rules.faults & OVERDISCHARGE and self._may_be_slow():

@@ -10,7 +10,7 @@ from array import array
 
 import machine
 import micropython
-import stopwatch
+import stopwatch  # type: ignore[import-not-found]  # sent before this
 from machine import Pin, mem32
 
 from dw01 import board
@@ -38,7 +38,7 @@ slow_results: dict = {}
 
 
 def drive_pads() -> None:
-    state.journal.held = True  # no log and no supply cut
+    state.journal.held = True  # type: ignore[union-attr]  # no log and no supply cut
     _if_abandoned.init(period=_ABANDONED_MS, callback=lambda _: machine.reset())
     board.CELL_MAX_COUNTS, board.VM_MIN_COUNTS = 4095, 0
     _cell.init(Pin.OUT, value=1)
@@ -114,7 +114,7 @@ def short_delays_us() -> list:
 def interruptions_us(empty_cache: bool) -> list:
     """How long each interrupt kept the core, in 40 ms."""
     gaps = array("i", bytes(4 * 100))
-    return list(gaps[: _record_gaps(gaps, len(gaps), empty_cache)])
+    return list(gaps[: _record_gaps(gaps, len(gaps), empty_cache)])  # type: ignore[arg-type]
 
 
 @micropython.viper
