@@ -2,7 +2,8 @@
 
 MicroPython looks a module up four times, and each look costs littlefs milliseconds. It also runs
 whatever machine code it finds. So imports go through this stand-in file system, which looks once
-and checks the CRC-32 that the build puts at the end of each file.
+and checks the CRC-32 that the build puts at the end of each file. Even one look each would be a
+fifth of the start-up, so the build also joins the modules that are needed then into one file.
 """
 
 import binascii
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 const = int  # MicroPython's compiler folds const() away; CPython calls it
 
+_JOINED_FILE = "/start-up.mpy"  # see `image.build.join`
 _MOUNT_POINT = "/.dw01"
 _CRC_OF_A_SOUND_FILE = const(0x2144DF1C)  # of any bytes followed by their own CRC
 _A_FILE = (0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
@@ -38,11 +40,15 @@ class Loader:
         package: Any = __import__("dw01")
         self._package = package
         self._loaded: list[str] = []
-        self._chunk = memoryview(bytearray(1024))
+        self._chunk: Any = memoryview(bytearray(1024))
         self._folder: str = self._package.__path__
         if self._folder[0] != "/":  # the working directory may change before the next import
             self._folder = os.getcwd().rstrip("/") + "/" + self._folder
         if self._folder != _MOUNT_POINT:  # or this is inside another's `with`
+            self._next: list = []  # the path and size of what comes next in the joined file
+            if sys.platform == "rp2" and "dw01.runtime" not in sys.modules:
+                self._joined: Any = self._open(_JOINED_FILE)
+                self._next = self._joined.readline().split()
             vfs.mount(self, _MOUNT_POINT)
             self._look_in(_MOUNT_POINT)
 
@@ -51,6 +57,7 @@ class Loader:
             return
         self._look_in(self._folder)
         vfs.umount(self)
+        self._joined = self._chunk = None  # a stale pointer to this object may outlast it
         for path in self._loaded:
             name = "dw01" + path[:-4].replace("/", ".")
             package, module = name.rsplit(".", 1)
@@ -79,18 +86,30 @@ class Loader:
 
     def open(self, path: str, _mode: str) -> "Any":
         """From memory, since the importer reads a few bytes at a time. Closing frees it at once."""
-        checksum, chunk = 0, self._chunk
-        try:
-            with open(self._folder + path, "rb") as file:
-                code = io.BytesIO(file.seek(0, 2))  # type: ignore[arg-type]
+        if path.encode() in self._next:
+            code = self._read(self._joined, int(self._next[1]), _JOINED_FILE)
+            self._next = self._joined.readline().split()
+        else:
+            with self._open(path) as file:
+                size = file.seek(0, 2)
                 file.seek(0)
-                while size := file.readinto(chunk):
-                    checksum = binascii.crc32(chunk[:size], checksum)
-                    code.write(chunk[:size])
+                code = self._read(file, size, path)
+        self._loaded.append(path)
+        return code
+
+    def _open(self, path: str) -> "Any":
+        try:
+            return open(self._folder + path, "rb")
         except OSError:
             raise ImportError(f"dw01{path} is missing")
+
+    def _read(self, file: "Any", size: int, path: str) -> "Any":
+        checksum, chunk, code = 0, self._chunk, io.BytesIO(size)  # type: ignore[arg-type]
+        while got := file.readinto(chunk[:size]):
+            checksum = binascii.crc32(chunk[:got], checksum)
+            code.write(chunk[:got])
+            size -= got
         if checksum != _CRC_OF_A_SOUND_FILE:
             raise ImportError(f"dw01{path} is damaged")
-        self._loaded.append(path)
         code.seek(0)
         return code

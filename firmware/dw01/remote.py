@@ -201,7 +201,7 @@ def off() -> dict:
     """Open both gates now. The supply goes once that is logged and the program has been told."""
     _protector()
     control.off()
-    control.sleep_ms(_SETTLE_MS)
+    _settle()
     return {"wakes": control.off_warning()}
 
 
@@ -274,7 +274,16 @@ def _note(action: int, job: "Callable[..., None]", *arguments: object) -> None:
     if runtime.journal:
         with runtime.journal as journal:
             journal.note(action)
-    control.sleep_ms(_SETTLE_MS)
+    _settle()
+
+
+def _settle() -> None:
+    """By the chip's clock, which on a virtual board may lag the one that sleeps."""
+    began_us = runtime.chip.now_us()
+    for _ in range(100):
+        control.sleep_ms(_SETTLE_MS)
+        if (runtime.chip.now_us() - began_us) & rules.CLOCK_MASK >= 1000 * _SETTLE_MS:
+            return
 
 
 def _with_current(event: dict) -> dict:

@@ -234,12 +234,20 @@ def test_an_overdischarge_is_stored_cuts_the_supply_and_outlasts_it(pico):
     assert [edge.pin for edge in gate_edges(pico)] == [board.CHARGE_GATE_PIN]
 
 
+def test_the_joined_file_has_every_module_of_the_start_up_in_order():
+    emulator = pytest.importorskip("dw01_host.engines.pico.emulator")
+    wanted = ("boot.py", "dw01.settings", "__init__.mpy", "loader.mpy", "start-up.mpy")
+    files = {path: data for path, data in board_files({}).items() if path.endswith(wanted)}
+    printed = emulator.Emulator(files).exec("print(dw01.runtime.firmware_problem)")
+    assert printed == "None\n"
+
+
 def test_a_damaged_file_leaves_the_gates_open_and_the_repl_reachable(pico):
     """Last, since it ruins the board."""
-    pico.exec("with open('dw01/rules.mpy', 'r+b') as file: file.seek(3000); file.write(bytes(8))")
+    pico.exec("with open('dw01/start-up.mpy', 'r+b') as f: f.seek(3000); f.write(bytes(8))")
     pico.write(b"\x04")
     assert microseconds_to(pico, OFF) < 200_000
-    assert b"dw01/rules.mpy is damaged" in pico.read_until(b"raw REPL")
+    assert b"dw01/start-up.mpy is damaged" in pico.read_until(b"raw REPL")
     pico.edges.clear()
     pico.run_for(5e6)
     assert pico.watchdog_resets_us == []

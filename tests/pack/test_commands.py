@@ -56,7 +56,8 @@ def test_the_demo_trips_and_releases_every_fault_in_its_time(call, part):
 )
 def test_the_demo_fits_its_pack_to_the_settings(call, setting):
     status, out, err = call(f"demo --set {setting}")
-    assert (status, err) == (0, "")
+    assert status == 0
+    assert "can burn the listed FETs" in err if setting == "fet_mohm=2" else not err
     assert re.search(r"shorted\. +trip +in +30\d µs +CO on +DO off +VM", out)
 
 

@@ -18,6 +18,7 @@ CELL, VM, THERMISTOR = 0, 1, 2
 _GATE_BITS = {2: DO, 3: CO}
 ROUND_US = 194 / 48  # from one sample of VM to the next
 _ACCESS_NS = 96
+_CLK_SYS_CTRL = 0x4000803C
 
 
 class Rig:
@@ -27,6 +28,7 @@ class Rig:
         self.blocks = FreeRunning(
             self.mcu, self._sources, shortcuts=shortcuts, ainsel_advances=ainsel_advances
         )
+        self.mcu.write_uint32(_CLK_SYS_CTRL, 1)  # from the PLL
         self._reading = [0, 0, 0, 0]
         self.gates = 0
         self.edges = []  # (time_us, gates)

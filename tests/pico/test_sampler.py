@@ -106,7 +106,7 @@ def test_the_mean_of_a_pwm_does_not_depend_on_its_phase(rig, khz):
     for phase_us in (0, 0.7, 1.9):
         rig.set(VM, lambda now_us, at=phase_us: 2000 * ((now_us + at) * khz / 1000 % 1 < 0.3))
         rig.measure()
-        rig.run_for(1200)
+        rig.run_for(1164)  # three beats of 250 kHz with the sampler's 247.4
         assert rig.measure()[1] == pytest.approx(600, abs=2000 / 40)
 
 

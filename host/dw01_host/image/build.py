@@ -16,6 +16,15 @@ from dw01_host.image import mpy
 OLDEST_MICROPYTHON = (1, 26, 0)
 MPY_VERSION, MPY_SUB_VERSION, MPY_ARCH_ARMV6M = 6, 3, 4
 
+#: The modules that every start loads, in that order.
+START_UP = """
+    runtime interrupt/tick board rules interrupt/senses interrupt/scale interrupt/ring
+    interrupt/tuning limits rp2040/fuse state storage/store schema parts presets rp2040/chip
+    rp2040/stack rp2040/guard rp2040/guard_program rp2040/sampler service/control storage/files
+    storage/journal log storage/wear service/housekeeping service/supply service/standby
+    rp2040/claims service/sharing service/backstop service/fenced_machine service/fenced_rp2
+""".split()
+
 _PACKAGE = Path(dw01.__file__).parent
 
 
@@ -53,7 +62,14 @@ def _compiled(native: bool) -> dict[str, bytes]:
     for path, source in sources().items():
         if native or source.parent.name != "rp2040":
             files[path] = compile_module(source, native)
+    if native:
+        files["dw01/start-up.mpy"] = join({f"/{n}.mpy": files[f"dw01/{n}.mpy"] for n in START_UP})
     return files
+
+
+def join(modules: dict[str, bytes]) -> bytes:
+    """Each module after a line with its path and size."""
+    return b"".join(f"{path} {len(code)}\n".encode() + code for path, code in modules.items())
 
 
 def sources() -> dict[str, Path]:
@@ -104,5 +120,9 @@ def compile_module(source: Path, native: bool) -> bytes:
             raise Dw01Error(f"mpy-cross failed on {source.name}: {' '.join(errors.split())}")
         code = output.read_bytes()
     mpy.check_header(code, MPY_VERSION, MPY_SUB_VERSION, MPY_ARCH_ARMV6M)
-    # The board's loader checks this before it runs the file; MicroPython ignores it.
+    return _with_crc(code)
+
+
+def _with_crc(code: bytes) -> bytes:
+    """The board's loader checks this before it runs the file; MicroPython ignores it."""
     return code + zlib.crc32(code).to_bytes(4, "little")
