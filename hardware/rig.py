@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from dw01 import board
+from dw01_host.errors import Dw01Error
 from hardware import deck
 from hardware.circuit import GND, PARTS
 from hardware.corners import TYPICAL, Corner
@@ -31,6 +32,7 @@ FAST_MA, SLOW_MA = 21, 2.5  # what the Pico draws from 3.3 V: at 125 MHz, and fr
 _CONNECT_S = 1e-3
 _STARTS_V = 2.35
 _COARSE_STEP_S = 0.1
+_RELTOLS = (1e-3, 0.7e-3, 1.4e-3)
 
 
 def _copper_ohms() -> tuple[float, float]:
@@ -207,9 +209,17 @@ class Rig:
             )
             return min(limits, default=_COARSE_STEP_S)
 
-        simulator().load(self.spice(closed_loop=partner is not None))
-        simulator().transient(stop_s, max_step_s, partner)
-        return Trace()
+        # Whether the solver stalls turns on rounding. A partner cannot take its steps back.
+        reltols = list(_RELTOLS[:1] if partner else _RELTOLS)
+        while True:
+            simulator().load(self.spice(closed_loop=partner is not None))
+            simulator().command(f"option reltol={reltols.pop(0)}")
+            try:
+                simulator().transient(stop_s, max_step_s, partner)
+                return Trace()
+            except Dw01Error:
+                if not reltols:
+                    raise
 
 
 def _points(wave: Wave) -> Sequence[tuple[float, float]]:

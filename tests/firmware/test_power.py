@@ -16,10 +16,10 @@ MARK_PIN, WAKE_PIN = 15, 14
 PROLOGUE = f"import machine, time; mark = machine.Pin({MARK_PIN}, 1, value=0)\n"
 
 
-def power_up(choices=None, main_py=None, image=None, usb=False, cell_v=3.7):
+def power_up(choices=None, main_py=None, image=None, usb=False, cell_v=3.7, **options):
     emulator = pytest.importorskip("dw01_host.engines.pico.emulator")
     files = board_files(choices or {}) | ({"main.py": main_py.encode()} if main_py else {})
-    pico = emulator.Emulator(files, image, usb=usb)
+    pico = emulator.Emulator(files, image, usb=usb, **options)
     pico.set_pins(cell_v)
     assert pico.run_for(1e6, lambda: any(pico.gates))
     return pico
@@ -152,6 +152,23 @@ def test_another_clock_keeps_the_delays(plugged, hz):
         plugged.exec("machine.freq(125_000_000)")
 
 
+@pytest.mark.parametrize("ainsel_advances", ["start", "end"])
+def test_the_slowest_core_reads_each_other_input_rightly_at_every_phase(ainsel_advances):
+    """48 MHz gives it 97 cycles to a conversion, and the slow state 103. This leaves it 81."""
+    pico = power_up(usb=True, ainsel_advances=ainsel_advances)
+    for pin, counts in ((28, 1000), (29, 2000)):
+        pico.set_adc(pin, counts)
+    printed = pico.exec(
+        "import machine, time; from dw01.rp2040 import chip, sampler; seen = set()\n"
+        "chip.make_analog(29); machine._machine.freq(40_000_000)\n"
+        "for turn in range(100):\n"
+        " chip.without_interrupts(lambda: seen.add(sampler.read_input(2 + turn % 2)))\n"
+        " time.sleep_us(40 + turn % 7)\n"
+        "print(sorted(seen))"
+    )
+    assert (printed, len(gate_edges(pico))) == ("[1000, 2000]\n", 2)
+
+
 def test_the_dead_man_keeps_its_time_and_the_board_starts_again(slow):
     slow.hang()
     began_us = slow.now_us
@@ -206,6 +223,8 @@ def test_an_empty_cell_on_a_charger_pauses_the_program_until_it_is_released():
     assert is_slow(pico)
     assert not any(edge.pin == MARK_PIN for edge in pico.edges)
     pico.set_pins(2.6)
+    assert pico.run_for(10_000, lambda: pico.gates == ON)
+    pico.set_pins(vm_v=0)
     assert pico.run_for(400_000, lambda: any(edge.pin == MARK_PIN for edge in pico.edges))
     assert (pico.clocks.sys_hz, pico.gates) == (FAST_HZ, ON)
 

@@ -74,16 +74,18 @@ def test_a_program_that_takes_the_adc_over_reads_as_bad(rig):
     assert read_at(rig, 0) < 0
 
 
-def test_the_thermistor_takes_one_turn_of_the_cell_and_none_of_vm(rig):
+@pytest.mark.parametrize("number", [THERMISTOR, 3, 4])
+def test_another_input_takes_one_turn_of_the_cell_and_none_of_vm(rig, number):
+    rig.sampler.read_input(4)  # which switches the thermometer on
     vm_times_us = []
     rig.set(VM, lambda now_us: vm_times_us.append(now_us) or 1329)
     # It would trip on one sample of the cell or of the thermistor.
     rig.guard.load(1, 1500, 1, 1)
     rig.guard.engage(0b010, DO)
     for step, phase_us in enumerate(PHASES_US):
-        rig.set(THERMISTOR, 2000 + step)
+        rig.set(number, 2000 + step)
         rig.run_for(8 + (phase_us - rig.now_us) % 4)
-        assert rig.sampler.read_thermistor() == 2000 + step
+        assert rig.sampler.read_input(number) == 2000 + step
         assert rig.measure()[0] in (GOOD, -1)
         assert read_at(rig, phase_us) == GOOD
     assert rig.gates == DO

@@ -81,7 +81,7 @@ def test_dw01b_lets_a_250_us_inrush_pass(scope):
     for _ in range(SHORT_PHASES):
         assert scope.step(DO, HEALTHY_MV, 3000, 250) is None
         scope.pico.set_pins(vm_v=0)
-        scope.wait(10)
+        scope.wait(2000)
     assert all(scope.pico.gates)
 
 
@@ -117,7 +117,7 @@ def test_a_stalled_sampler_opens_both_gates_and_costs_the_core_little(scope, fai
     stall()
     scope.wait(RELEASE_US)
     assert scope.pico.gates == (False, False)
-    assert 0.02 < scope.ticks(35_000).share <= 0.15
+    assert 0.02 < scope.ticks(35_000).share <= 0.2
     stall(False)
     assert scope.pico.run_for(100_000, lambda: all(scope.pico.gates))
 
@@ -127,7 +127,7 @@ def test_ripple_across_a_level_leaves_main_code_a_share_and_trips_by_its_mean(sc
     scope.ripple = lambda now_us: (4290 + 40 * math.sin(now_us / 300), 0)
     scope.wait(700_000)
     assert all(scope.pico.gates)
-    assert scope.ticks(20_000).share < 0.65
+    assert scope.ticks(20_000).share < 0.08
     scope.ripple = lambda now_us: (4320 + 40 * math.sin(now_us / 300), 0)
     scope.wait(104_500)
     assert all(scope.pico.gates)

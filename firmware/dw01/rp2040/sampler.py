@@ -27,7 +27,9 @@ _CLOCKS_AT_48_MHZ = const(97)
 _CLOCKS_AT_12_MHZ = const(103)
 _CS_ENABLE = const(1)
 _CS_READY = const(1 << 8)
-_CS_NAMES_VM = const(1 << 12)  # in AINSEL
+_AINSEL_AT = const(12)
+_VM_INPUT = const(1)
+_CS_NAMES_VM = const(_VM_INPUT << _AINSEL_AT)
 _CS_RUNNING = const(_CS_ENABLE | 1 << 3 | 0b011 << 16)  # start many, on inputs 0 and 1
 _CS_MODE_BITS = const(_CS_ENABLE | 1 << 3 | 0b11111 << 16)
 _CS_THERMOMETER = const(1 << 1)
@@ -184,20 +186,25 @@ def convert_once(word: ptr32):
     The inputs may change only while AINSEL names VM, so nothing may interrupt this. It makes no
     call: that would run from flash, where a cache miss outlasts a conversion.
     """
-    adc, dma = ptr32(int(_ADC) << 2), ptr32(int(_DMA) << 2)
+    # A slow core has a hundred cycles for each swap. Viper keeps these two in registers.
+    adc = ptr32(int(_ADC) << 2)
+    polls = _PATIENCE
+    toggle, slots = ptr32(int(_ADC + _XOR) << 2), ptr32(int(_DMA + _CELL_SLOT) << 2)
     inputs = (1 << word[0] | 1) << 16
-    bias = _CS_THERMOMETER & (adc[_CS] ^ _CS_THERMOMETER) if word[0] == 4 else 0
-    swaps = 0
-    while swaps < 2:
-        polls = _PATIENCE
-        while polls > 0 and adc[_CS] & _CS_NAMES_VM:
-            polls -= 1
-        while polls > 0 and (adc[_CS] & _CS_NAMES_VM) == 0:
-            polls -= 1
-        adc[_XOR + _CS] = inputs | bias
-        bias = 0  # it stays on
-        swaps += 1
-    while polls > 0 and (dma[_PAIR + _WRITE_ADDR] & _AWAITS_VM) == 0:
+    first = inputs | (_CS_THERMOMETER & (adc[_CS] ^ _CS_THERMOMETER) if word[0] == 4 else 0)
+    is_converting = slots[_CTRL] & _CS_NAMES_VM  # after the second swap; see `_NOTED_AINSEL`
+    while polls and adc[_CS] >> _AINSEL_AT & 7 == _VM_INPUT:
         polls -= 1
-    word[0] = dma[_CELL_SLOT]
-    dma[_CELL_SLOT] = _STALE  # it must not pass for the cell
+    while polls and adc[_CS] >> _AINSEL_AT & 7 != _VM_INPUT:
+        polls -= 1
+    toggle[_CS] = first  # the thermometer stays on
+    polls = _PATIENCE
+    while polls and adc[_CS] >> _AINSEL_AT & 7 == _VM_INPUT:
+        polls -= 1
+    while polls and adc[_CS] >> _AINSEL_AT & 7 != _VM_INPUT:
+        polls -= 1
+    toggle[_CS] = inputs
+    while polls and is_converting and not slots[_PAIR - _CELL_SLOT + _WRITE_ADDR] & _AWAITS_VM:
+        polls -= 1
+    word[0] = slots[0]
+    slots[0] = _STALE  # it must not pass for the cell

@@ -50,7 +50,13 @@ class Power:
         self._turn = 0
         # A board that a charger has just woken does not wait.
         self._empty_ms = _PAUSE_AFTER_MS if state.chip.now_ms() < _STARTING_MS else 0
-        self._hurry = state.protector.hurry_with(clocks.hurry)
+        self._hurry = words = state.protector.hurry_with(clocks.hurry)
+        self._hurry_between_ticks = lambda: words[1] and clocks.hurry(words)
+        state.journal.hurry = self.hurry  # type: ignore[union-attr]
+
+    def hurry(self) -> None:
+        """Speed up the core alone, until the next `slow_down`. It needs no heap."""
+        state.chip.without_interrupts(self._hurry_between_ticks)
 
     def step(self, elapsed_ms: int) -> None:
         """A job of housekeeping."""
@@ -96,7 +102,7 @@ class Power:
         if not clocks.adc_is_slow():
             return
         without_interrupts = state.chip.without_interrupts
-        without_interrupts(lambda: self._hurry[1] and clocks.hurry(self._hurry))
+        self.hurry()
         if self._showed_usb is not None:
             clocks.start_the_rest(self._showed_usb)
             self._showed_usb = None

@@ -45,6 +45,7 @@ class Journal:
         self.unreadable: str | None = None  # why this log began anew
         self.unstored = 0  # how much of the chip's count of unstored events is in `log`
         self.latched = store.exists(folder + store.LATCH_FILE)
+        self.hurry: Callable[[], None] = lambda: None  # a slow core would take seconds for a write
         self._inbox: list = []
         self._counted_trips = [0] * len(NAMES)
         self._runs = [(-_NEWS_AFTER_US, 0)] * len(NAMES)  # (its last event's uptime, its length)
@@ -107,6 +108,7 @@ class Journal:
 
     def even_with_a_full_heap(self, job: "Callable[[Journal], object]") -> object:
         """Run `job`, again on heap kept for the purpose if it must. None if even that fails."""
+        self.hurry()
         locks, collects = _unlock_heap(), gc.isenabled()
         gc.enable()
         try:

@@ -16,14 +16,16 @@ from dw01_host.image import mpy
 OLDEST_MICROPYTHON = (1, 26, 0)
 MPY_VERSION, MPY_SUB_VERSION, MPY_ARCH_ARMV6M = 6, 3, 4
 
-#: The modules that every start loads, in that order.
-START_UP = """
-    runtime interrupt/tick board rules interrupt/senses interrupt/scale interrupt/ring
-    interrupt/tuning limits rp2040/fuse state storage/store schema parts presets rp2040/chip
-    rp2040/stack rp2040/guard rp2040/guard_program rp2040/sampler service/control storage/files
-    storage/journal log storage/wear service/housekeeping service/supply service/standby
-    rp2040/claims service/sharing service/backstop service/fenced_machine service/fenced_rp2
-""".split()
+# The modules that every start loads, in that order.
+_START_UP = (
+    "runtime", "interrupt/tick", "board", "rules", "interrupt/senses", "interrupt/scale",
+    "interrupt/ring", "interrupt/tuning", "limits", "rp2040/fuse", "state", "storage/store",
+    "schema", "parts", "presets", "rp2040/chip", "rp2040/stack", "rp2040/guard",
+    "rp2040/guard_program", "rp2040/sampler", "service/control", "storage/files",
+    "storage/journal", "log", "storage/wear", "service/housekeeping", "service/supply",
+    "service/standby", "rp2040/claims", "service/sharing", "service/backstop",
+    "service/fenced_machine", "service/fenced_rp2",
+)  # fmt: skip
 
 _PACKAGE = Path(dw01.__file__).parent
 
@@ -63,7 +65,7 @@ def _compiled(native: bool) -> dict[str, bytes]:
         if native or source.parent.name != "rp2040":
             files[path] = compile_module(source, native)
     if native:
-        files["dw01/start-up.mpy"] = join({f"/{n}.mpy": files[f"dw01/{n}.mpy"] for n in START_UP})
+        files["dw01/start-up.mpy"] = join({f"/{n}.mpy": files[f"dw01/{n}.mpy"] for n in _START_UP})
     return files
 
 
