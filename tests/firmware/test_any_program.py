@@ -130,14 +130,14 @@ def test_a_program_that_holds_the_scheduler_cannot_keep_an_empty_cell_awake(pico
     pico.start_exec(
         "import machine, time\n"
         "from dw01.service import backstop; backstop.IN_OVERDISCHARGE = 1\n"
-        "machine.Timer(mode=machine.Timer.ONE_SHOT, period=1, callback=lambda _: time.sleep(9))\n"
-        "time.sleep(9)"
+        "machine.Timer(mode=machine.Timer.ONE_SHOT, period=1, callback=lambda _: time.sleep(3))\n"
+        "time.sleep_ms(5)"
     )
     microseconds_to(pico, (False, True), cell_v=2.4)
     pico.set_pins(vm_v=2.4)
     assert pico.run_for(2.1e6, lambda: pico.is_high(board.POWER_OFF_PIN))
     assert ("trip", "overdischarge") not in stored_events(pico)  # so it was held up
-    pico.write(b"\x03")
+    pico.read_until(b"\x04>")
     await_stored(pico, ("trip", "overdischarge"))
 
 

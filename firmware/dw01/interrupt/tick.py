@@ -149,6 +149,11 @@ def _review(words: ptr32):
 
 
 @micropython.viper
+def _notice_a_trip(words: ptr32):
+    words[_TO_HURRY] = words[_GUARD_FLAGS] & _CURRENT_FAULTS
+
+
+@micropython.viper
 def _take_heat(words: ptr32):
     words[_HEAT_DC] = words[_THERMISTOR + 1] + _ZERO - _ZERO_C_DK
 
@@ -353,8 +358,11 @@ class Protector:
 
         Returns its two words: its condition, and one that must be nonzero while the core is slow.
         """
-        at, words = [stage[0] for stage in self._stages].index(_review) + 1, self.words[_TO_HURRY:]
-        self._stages.insert(at, (hurry, words, words))
+        functions, words = [stage[0] for stage in self._stages], self.words[_TO_HURRY:]
+        self._stages.insert(functions.index(_review) + 1, (hurry, words, words))
+        # After a trip of the guard, the rules should not run slowly even once.
+        at = functions.index(self._guard.report) + 1
+        self._stages[at:at] = [(_notice_a_trip, self.words, words[1:]), (hurry, words, words)]
         self._tick = fuse(self._stages, self._fail_safe)
         self._chip.without_interrupts(lambda: self._chip.start_tick(self._tick, TICK_US))
         return words

@@ -108,7 +108,10 @@ def stop_the_rest(gate_unused: bool) -> bool:
 
 
 def start_the_rest(show_usb: bool) -> None:
-    _start_pll(_PLL_USB >> 2)
+    mem32[_PLL_USB + _CLEAR + 4] = _OSCILLATOR_OFF
+    while not mem32[_PLL_USB] >> _LOCK_AT:
+        pass
+    mem32[_PLL_USB + _CLEAR + 4] = _DIVIDERS_OFF
     mem32[_CLOCKS + _SET + _WAKE_EN] = _UNUSED_0 | _PIO0_GATE
     mem32[_CLOCKS + _SET + _WAKE_EN + 4] = _UNUSED_1
     mem32[_CLOCKS + _SET + _PERI] = mem32[_CLOCKS + _SET + _USB] = _ENABLE
@@ -130,22 +133,18 @@ def slow_core():
 @micropython.viper
 def hurry(words: ptr32):
     """Undo `slow_core`: a stage of the tick. The second word is what to give `guard.retime`."""
-    _start_pll(_PLL_SYS >> 2)
-    guard.retime(words[1])
-    control = ptr32(int((_CLOCKS + _SYS) >> 2) << 2)
-    control[_SET >> 2] = 1
-    while control[2] != 2:
-        pass
-    words[0] = words[1] = 0
-
-
-@micropython.viper
-def _start_pll(word_address: int):
-    pll = ptr32(word_address << 2)
+    # It calls nothing until the core is fast: that would take hundreds of microseconds.
+    pll = ptr32(int(_PLL_SYS >> 2) << 2)
     pll[(_CLEAR >> 2) + 1] = _OSCILLATOR_OFF
     while not pll[0] >> _LOCK_AT:  # if it never locks, the dead-man opens the gates
         pass
     pll[(_CLEAR >> 2) + 1] = _DIVIDERS_OFF
+    control = ptr32(int((_CLOCKS + _SYS) >> 2) << 2)
+    control[_SET >> 2] = 1
+    while control[2] != 2:
+        pass
+    guard.retime(words[1])
+    words[0] = words[1] = 0
 
 
 def _move_rtc() -> None:

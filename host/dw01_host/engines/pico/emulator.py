@@ -32,7 +32,6 @@ _VSYS_ON_USB_V, _VSYS_ON_THE_CELL_V = 4.7, 2.2
 _VBUS_PIN = 24
 _ROUNDING_NS = 0.005
 _BOARD_REFERENCE_V, _BARE_REFERENCE_V = 3.0, 3.3
-_USB_VSYS_V = 4.8
 # What the boot ROM looks for in the watchdog's scratch registers (RP2040 datasheet, 2.8.1.1).
 _BOOT_MAGIC = 0xB007C0D3
 _MAGIC_SCRATCH, _ENTRY_SCRATCH = 4, 7
@@ -116,7 +115,7 @@ class Emulator(RawRepl):
         self._earlier_awake_us = 0.0
         self._start(flash, 0.0)
         self.mcu.timer.set_count(clock_us)
-        self.set_chip(_USB_VSYS_V if usb else 3.7, 27.0)
+        self.set_chip(temperature_c=27.0)
         if not bare:
             self.set_pins(3.7, 0.0, 25.0)
 
