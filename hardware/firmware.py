@@ -12,6 +12,7 @@ from dw01_host.engines.bench import Bench
 from hardware import rig
 
 BOOT_S = 0.4
+_CLOSING_S, _CLOSING_STEP_S = 3e-3, 50e-6
 _RAIL_UP_V, _RAIL_DOWN_V = 3.0, 2.0
 _ADC_NETS = ("ADC_CELL", "ADC_VM", "ADC_NTC")
 
@@ -53,6 +54,10 @@ class Firmware:
         levels[rig.DO] = bool(bench.guard.gates & mock.DISCHARGE_ON)
         levels[rig.CO] = bool(bench.guard.gates & mock.CHARGE_ON)
         self._levels = {f"vlevel{pin}": level for pin, level in levels.items()} | {"vrunning": 1}
+
+    def max_step_s(self, time_s: float) -> float:
+        """A gate closes soon after the boot, and the guard must then see VM follow."""
+        return _CLOSING_STEP_S if 0 <= time_s - self._boot_s < _CLOSING_S else math.inf
 
     def source_volts(self, source: str) -> float:
         return float(self._levels.get(source, 0))

@@ -22,6 +22,9 @@ class Partner(Protocol):
     def observe(self, time_s: float, volts: Callable[[str], float]) -> None:
         """Called at each accepted time step."""
 
+    def max_step_s(self, time_s: float) -> float:
+        """How long it may be left with the volts that it last saw."""
+
     def source_volts(self, source: str) -> float:
         """The present value of a source that the deck marks `external`."""
 
@@ -149,6 +152,8 @@ class Ngspice:
     ) -> int:
         if self._max_step_s and place == 0:  # 0 is just before a new step
             step_s[0] = min(step_s[0], self._max_step_s(time_s))
+            if self._partner:
+                step_s[0] = min(step_s[0], self._partner.max_step_s(time_s))
         return 0
 
 

@@ -7,6 +7,7 @@ fifth of the start-up, so the build also joins the modules that are needed then 
 """
 
 import binascii
+import gc
 import io
 import os
 import sys
@@ -85,16 +86,21 @@ class Loader:
         raise OSError(_ENOENT)
 
     def open(self, path: str, _mode: str) -> "Any":
-        """From memory, since the importer reads a few bytes at a time. Closing frees it at once."""
         if path.encode() in self._next:
-            code = self._read(self._joined, int(self._next[1]), _JOINED_FILE)
+            # From memory, since the importer reads a few bytes at a time. Closing frees it at once.
+            size = int(self._next[1])
+            code: Any = io.BytesIO(size)  # type: ignore[arg-type]
+            self._check(self._joined, size, _JOINED_FILE, code.write)
             self._next = self._joined.readline().split()
-        else:
-            with self._open(path) as file:
-                size = file.seek(0, 2)
-                file.seek(0)
-                code = self._read(file, size, path)
+        else:  # a program may have left no block as large as the file
+            if not self._loaded:
+                gc.collect()  # or what stays is strewn among garbage
+            code = self._open(path)
+            size = code.seek(0, 2)
+            code.seek(0)
+            self._check(code, size, path, len)
         self._loaded.append(path)
+        code.seek(0)
         return code
 
     def _open(self, path: str) -> "Any":
@@ -103,13 +109,12 @@ class Loader:
         except OSError:
             raise ImportError(f"dw01{path} is missing")
 
-    def _read(self, file: "Any", size: int, path: str) -> "Any":
-        checksum, chunk, code = 0, self._chunk, io.BytesIO(size)  # type: ignore[arg-type]
+    def _check(self, file: "Any", size: int, path: str, take: "Any") -> None:
+        """Read so many bytes, and give each chunk to `take`."""
+        checksum, chunk = 0, self._chunk
         while got := file.readinto(chunk[:size]):
             checksum = binascii.crc32(chunk[:got], checksum)
-            code.write(chunk[:got])
+            take(chunk[:got])
             size -= got
         if checksum != _CRC_OF_A_SOUND_FILE:
             raise ImportError(f"dw01{path} is damaged")
-        code.seek(0)
-        return code

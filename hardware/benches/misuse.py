@@ -55,7 +55,7 @@ def reversed_cell(corner: Corner) -> Iterator[Figure]:
         yield measured(f"through {name}", pack_a, "mA", high=1)
     yield measured("across C8, backwards", -trace.volts("BULK").min(), "V", high=0.5)
     yield worst_rating("throughout", trace)
-    yield pins_past_rails("throughout", trace, corner)
+    yield pins_past_rails("throughout", trace, corner, 0.6)  # as above
 
 
 def supply_fault() -> Iterator[Figure]:

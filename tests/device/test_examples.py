@@ -102,10 +102,10 @@ def test_the_logger_sleeps_on_the_slow_clock_with_its_gates_on():
     )
     pico.edges.clear()
     pico.set_pins(3.6, 0.05)
-    pico.run_for(300_000)
+    pico.run_for(500_000)
     rows = list(csv.DictReader(pico.files()["cell.csv"].decode().splitlines()))
-    assert [int(rows[at]["cell_mv"]) for at in (0, 1)] == pytest.approx([3700, 3600], abs=3)
-    assert int(rows[1]["current_ma"]) == pytest.approx(-1000, abs=13)
+    assert [int(rows[at]["cell_mv"]) for at in (0, -1)] == pytest.approx([3700, 3600], abs=3)
+    assert int(rows[-1]["current_ma"]) == pytest.approx(-1000, abs=13)
     assert [edge for edge in pico.edges if edge.pin in (2, 3)] == []
 
 

@@ -74,6 +74,11 @@ class AnalogInputs:
     def counts(self, volts: float) -> int:
         return min(round(OFFSET_COUNTS + 4096 * volts / self.reference_v), _FULL_SCALE)
 
+    def firm_level(self, channel: int) -> bool | None:
+        """What the pad's digital input reads, if a steady source holds it against the pulls."""
+        attached = self.attached[channel] if 0 <= channel < THERMISTOR else None
+        return attached > self.counts(_SUPPLY_V / 2) if isinstance(attached, int) else None
+
     def power_up(self, now_us: float) -> None:
         """Every capacitor is empty."""
         self._reference = _Settling(0, 1, now_us, self._reference_tau_us)

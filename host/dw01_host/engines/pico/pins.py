@@ -66,7 +66,8 @@ class Pins(pads.RPPADS):
             return
         state, before = self._state(number), self._levels[number]
         self._on_drive(number, state == GPIOPinState.HIGH)
-        level = _DRIVEN.get(state, self._attached.get(number, _PULLED.get(state, bool(before))))
+        held = self._attached.get(number, self._analog.firm_level(number - FIRST_PIN))
+        level = _DRIVEN.get(state, _PULLED.get(state, bool(before)) if held is None else held)
         if level != before:
             self._blocks.catch_up()
             self._levels[number] = level
