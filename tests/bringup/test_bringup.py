@@ -16,7 +16,7 @@ from dw01_host.image import build
 pytestmark = pytest.mark.pico
 
 FILES = {"notes.txt": b"mine"}
-ADC_DIV, PIO1_CTRL, WATCHDOG_CTRL = 0x4004C010, 0x50300000, 0x40058000
+PIO1_SM1_CLKDIV, PIO1_CTRL, WATCHDOG_CTRL = 0x503000E0, 0x50300000, 0x40058000
 TICK_EXCEPTION = 19
 
 
@@ -69,12 +69,18 @@ def test_a_sound_pico_gives_the_emulated_figures_and_keeps_its_files(bringup):
     pico = new_pico({"preset": "lifepo4", "first_connect": "wait"}, bare=True)
     before = stored(pico)
     # The model of the flash cache is slow, so it is on only where the figure is about it.
-    cache = {"bench.interruptions_us(False": model_the_cache, "bench.go_slow": forget_the_cache}
+    cache = {
+        "bench.short_then_soft_reset": model_the_cache,
+        "started_us - ": forget_the_cache,
+        "bench.interruptions_us(False": model_the_cache,
+        "bench.go_slow": forget_the_cache,
+        "time.sleep_ms(2500)": model_the_cache,
+        "started_us)": forget_the_cache,
+    }
     status, out, err = bringup(pico, "--json", faults=cache)
     report = json.loads(out)
     measured = {check["key"]: check["measured"] for check in report["checks"]}
     emulated = {check["key"]: check["emulated"] for check in report["checks"]}
-    print(measured)
     assert measured.pop("ainsel_advances") == emulated.pop("ainsel_advances")
     assert measured == pytest.approx(emulated, rel=0.1)
     assert (status, report["passed"], err) == (0, True, "")
@@ -109,13 +115,13 @@ def add_noise(pico):
     pico.blocks.disturb()
 
 
-def slow_the_adc(pico):
+def slow_the_comparator(pico):
     pico.blocks.adc.sources[1] = 15
-    pico.mcu.write_uint32(ADC_DIV, 300 << 8)
+    pico.mcu.write_uint32(PIO1_SM1_CLKDIV, 12 << 16)
 
 
 def lengthen_the_tick(pico):
-    pico.mcu.write_uint32(ADC_DIV, 96 << 8)
+    pico.mcu.write_uint32(PIO1_SM1_CLKDIV, 1 << 16)
     lengths_us = iter([120] * 60 + [700])
 
     def on_exception(number, entered):
@@ -155,7 +161,7 @@ def test_each_planted_fault_is_a_miss(bringup):
             "bench.thermistor_errors": after(15_000, type(pico).lose_sample),
             "bench.flash_errors": lose_a_sample_in_a_flash_write,
             "bench.grounded_readings": add_noise,
-            "bench.short_delays_us": slow_the_adc,
+            "bench.short_delays_us": slow_the_comparator,
             "bench.interruptions_us(False": lengthen_the_tick,
             "bench.interruptions_us(True": lengthen_the_tick,
             "bench.go_slow": break_the_slow_state,
@@ -167,7 +173,6 @@ def test_each_planted_fault_is_a_miss(bringup):
         figure.key: next(line.split() for line in out.splitlines() if figure.title in line)
         for figure in figures.FIGURES
     }
-    print(out)
     assert [key for key, row in rows.items() if row[-1] == "ok"] == [
         "gates_close",
         "ainsel_advances",

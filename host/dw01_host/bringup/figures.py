@@ -41,7 +41,7 @@ FIGURES = (
     Figure("tick_us", "tick, median", 35, "µs", 10, 150),
     Figure("cold_tick_us", "tick, worst with the flash cache emptied", 116, "µs", 10, 600),
     Figure("reset_short_us", f"{SLOW_PART} short circuit in a soft reset", 302, "µs", *_SHORT[::2]),
-    Figure("soft_reset_ms", "soft reset, until the tick is back", 280, "ms", 0, 600),
+    Figure("soft_reset_ms", "soft reset, until the tick is back", 325, "ms", 0, 600),
     Figure("slow_mhz", "slow state, clock", 12, "MHz", 11.5, 12.5),
     Figure("slow_short_us", f"slow state, {SLOW_PART} short circuit", 302, "µs", *_SHORT[::2]),
     Figure("slow_judges_cell", "slow state, a lost cell opens the gates", True),
