@@ -34,8 +34,15 @@ _PASSING = (
 )
 
 
+def is_at_work() -> bool:
+    """A scheduled callback may find main code in the middle of the module that it wants."""
+    return sys.modules["dw01"].__path__ == _MOUNT_POINT  # type: ignore[comparison-overlap]
+
+
 class Loader:
     """`with Loader():` around imports. Passing modules that it loaded are forgotten at its end."""
+
+    _joined: "Any"
 
     def __enter__(self) -> None:
         package: Any = __import__("dw01")
@@ -48,7 +55,7 @@ class Loader:
         if self._folder != _MOUNT_POINT:  # or this is inside another's `with`
             self._next: list = []  # the path and size of what comes next in the joined file
             if sys.platform == "rp2" and "dw01.runtime" not in sys.modules:
-                self._joined: Any = self._open(_JOINED_FILE)
+                self._joined = self._open(_JOINED_FILE)
                 self._next = self._joined.readline().split()
             vfs.mount(self, _MOUNT_POINT)
             self._look_in(_MOUNT_POINT)
@@ -56,8 +63,8 @@ class Loader:
     def __exit__(self, *_: object) -> None:
         if self._folder == _MOUNT_POINT:
             return
-        self._look_in(self._folder)
         vfs.umount(self)
+        self._look_in(self._folder)
         self._joined = self._chunk = None  # a stale pointer to this object may outlast it
         for path in self._loaded:
             name = "dw01" + path[:-4].replace("/", ".")

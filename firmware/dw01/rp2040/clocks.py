@@ -59,7 +59,11 @@ _IN_USE = (
     (0x40040004, 2),
     (0x4004406C, 1),  # I2C 0 and 1
     (0x4004806C, 1),
-) + tuple((0x40014100 + 4 * word, -1) for word in range(4))  # a pin's interrupt
+    (0x40014100, -1),  # a pin's interrupt
+    (0x40014104, -1),
+    (0x40014108, -1),
+    (0x4001410C, ~0xF),  # but for GP24's, which a W's driver keeps on with the radio off
+)
 
 _NVIC = const(0xE000E100)  # enable; then, every 0x80, disable and pending
 _TIMER_IRQS = const(0xF)

@@ -99,7 +99,10 @@ def move_in(housekeeper: "Housekeeper") -> None:
 
     def await_unplugging(_elapsed_ms: int) -> None:
         # A W's pin does not show VBUS, and reads low while its radio is off.
-        if not (state.power or state.chip.read_pin(_VBUS_PIN)):
+        if state.power or state.chip.read_pin(_VBUS_PIN):
+            return
+        loader = sys.modules.get("dw01.loader")
+        if not (loader and loader.is_at_work()):
             fenced_machine._load("service.power", "start").step(0)
 
     state.jobs.append(await_unplugging)
