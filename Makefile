@@ -50,8 +50,10 @@ mutate: $(TOOLS)
 	$(PIP) mutmut
 	rm -rf build/mutate
 	mkdir -p build/mutate/tests
-	cp -R firmware/dw01 tests/sheets.py build/mutate
-	cp tests/conftest.py tests/rules/test_exact.py tests/rules/test_schema.py build/mutate/tests
+	cp -R firmware/dw01 tests/sheets.py tests/chip.py build/mutate
+	@# mutmut passes over a decorated function, and under CPython this decorator does nothing.
+	grep -v '^@micropython.viper' firmware/dw01/rules.py > build/mutate/dw01/rules.py
+	cp tests/conftest.py $(patsubst %,tests/rules/test_%.py,exact mean schema) build/mutate/tests
 	cp tests/rules/mutmut.cfg build/mutate/setup.cfg
 	cd build/mutate && ../../$(BIN)/mutmut run
 	cd build/mutate && for survivor in $$(../../$(BIN)/mutmut results | cut -d: -f1); do \

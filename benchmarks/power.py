@@ -18,7 +18,7 @@ from . import currents
 _CAPACITY_MAH = 3000
 _CELL_V = 3.7  # for which DRAWS holds; the board's supply is a constant power
 _LED_MA = (3.3 - 1.85) / 2.2
-_HOT_CUT_UA = 12  # SPICE, at 50 °C with leaky parts
+_HOT_CUT_UA = 15  # SPICE, at the worst corner
 #: This circuit; the same with the Pico's R7 left on; the first release's.
 _BOARDS = {
     "total_ma": DRAWS[2],

@@ -37,6 +37,7 @@ def shared_pico():
 
 def test_the_cell_is_guarded_within_350_ms_and_main_py_runs_beside_it(pico):
     assert next(edge for edge in pico.earlier_edges if edge.pin in GATE_PINS).time_us < 350_000
+    assert pico.run_for(1e6, lambda: any(edge.pin == 25 for edge in pico.edges))
     pico.run_for(100_000)
     assert sum(edge.pin == 25 for edge in pico.edges) >= 4
     assert gate_edges(pico) == []
@@ -77,7 +78,7 @@ def test_what_would_blind_the_protector_is_refused(pico, call):
 
 @pytest.mark.parametrize("log_has_work", [False, True])
 def test_ctrl_c_reaches_a_busy_program_and_not_the_housekeeping(pico, log_has_work):
-    await_stored(pico, ("settings", None))
+    pico.run_for(1.5e6)  # the log stores what earlier tests left it
     pico.start_exec("while True: pass")
     if log_has_work:
         microseconds_to(pico, (False, True), vm_v=2.0)

@@ -1,38 +1,14 @@
 """The rules alone, to the millivolt and the microsecond."""
 
+from copy import copy
+
 import pytest
+from chip import LONG_US, Chip
 from sheets import SHEETS
 
 from dw01 import rules as r
 from dw01.limits import Limits
 from dw01.schema import resolve
-
-LONG_US = 20_000_000
-
-
-class Chip:
-    def __init__(self, faults=0, resumed=True, step_us=0, **choices):
-        self.rules = r.Rules(Limits(resolve(choices), step_us), faults, resumed)
-        self.now_us = 5
-
-    def step(self, after_us=1, cell=3700, vm=0, dc=250, **signals):
-        self.now_us = (self.now_us + after_us) % 2**30
-        self.rules.step(self.now_us, cell, vm, dc, **signals)
-        return self.rules.faults
-
-    def hold(self, **pins):
-        """The faults after one delay with these pins."""
-        self.step(**pins)
-        return self.step(LONG_US, **pins)
-
-    def assert_takes(self, delay_us, **pins):
-        before = self.step(**pins)
-        assert self.step(delay_us - 1, **pins) == before
-        assert self.step(1, **pins) != before
-
-    @property
-    def gates(self):
-        return "CO" * self.rules.charge_on + "DO" * self.rules.discharge_on
 
 
 @pytest.mark.parametrize("part", SHEETS)
@@ -402,3 +378,51 @@ def test_the_rules_do_not_rest_while_ripple_credit_is_earned_or_spent(level, sig
         chip.step(cell=level + sign * excess)
         resting.append(chip.rules.rest_us > 0)
     assert resting == [False, True, True, False, False]
+
+
+def test_time_that_an_engine_skipped_counts_toward_every_running_delay():
+    chip = Chip()
+    chip.step(cell=4400, vm=200)
+    chip.rules.age(6000)
+    assert chip.step(999, cell=4400, vm=200) == 0
+    assert chip.step(1, cell=4400, vm=200) == r.DISCHARGE_OVERCURRENT
+    assert not chip.step(102_999, cell=4400, vm=200) & r.OVERCHARGE
+    assert chip.step(1, cell=4400, vm=200) & r.OVERCHARGE
+
+
+def test_a_copy_goes_its_own_way():
+    chip = Chip()
+    chip.step(cell=4400)
+    original, chip.rules = chip.rules, copy(chip.rules)
+    assert chip.step(110_000, cell=4400) == r.OVERCHARGE
+    assert (original.faults, chip.rules.limits) == (0, original.limits)
+
+
+@pytest.mark.parametrize(("faults", "short_mv"), [(0, 675), (r.OVERCHARGE, 1000)])
+def test_adopted_limits_apply_at_once_and_keep_the_faults(faults, short_mv):
+    rules, other = Chip(faults).rules, Chip(part="dpdw03").rules
+    rules.adopt_limits(other)
+    assert (rules.faults, rules.short_mv, rules.limits) == (faults, short_mv, other.limits)
+
+
+@pytest.mark.parametrize(("last_mv", "past"), [(40, 1), (-40, -1)])
+def test_standbys_look_opens_co_until_vm_shows_a_load_or_a_charger(last_mv, past):
+    chip = Chip()
+    chip.rules.set_looking(True)
+    assert (chip.hold(vm=last_mv), chip.gates) == (r.LOOKING, "DO")
+    assert (chip.step(vm=last_mv + past), chip.gates) == (0, "CODO")
+
+
+def test_standbys_look_ends_on_request_or_at_a_fault_or_a_stop():
+    chip = Chip(r.RETRYING)
+    for looking in (True, True, False):
+        chip.rules.set_looking(looking)
+        assert chip.rules.faults == r.RETRYING | looking * r.LOOKING
+    assert Chip(r.LOOKING).hold(cell=2000) == r.OVERDISCHARGE
+    assert Chip(r.LOOKING).step(flags=r.STOPPED) == r.STOPPED
+
+
+def test_a_reading_far_under_the_range_is_still_low():
+    chip = Chip()
+    assert chip.hold(vm=-20_000) == r.CHARGE_OVERCURRENT
+    assert min(chip.rules.state) >= 0  # viper on a 64-bit host would lose the sign

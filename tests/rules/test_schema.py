@@ -55,6 +55,9 @@ def test_values_are_taken_as_people_type_them(key, given_value, stored):
     [
         ({"overcharge": 4200}, "unknown setting 'overcharge'; did you mean overcharge_mv?"),
         ({"overcharge": None}, "unknown setting 'overcharge'; did you mean overcharge_mv?"),
+        ({"FET-MOHM": 40}, "unknown setting 'FET-MOHM'; did you mean fet_mohm?"),
+        ({"prt": "dw01b"}, "unknown setting 'prt'; did you mean part?"),
+        ({"volume": 11}, "unknown setting 'volume'"),
         ({"recovery": "never"}, "recovery must be one of auto, charger, not 'never'"),
         ({"overcharge_mv": "4.2"}, "overcharge_mv must be from 2000 to 4600, not 4.2"),
         ({"overcharge_mv": 4601}, "overcharge_mv must be from 2000 to 4600, not 4601"),
