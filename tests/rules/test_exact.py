@@ -426,3 +426,48 @@ def test_a_reading_far_under_the_range_is_still_low():
     chip = Chip()
     assert chip.hold(vm=-20_000) == r.CHARGE_OVERCURRENT
     assert min(chip.rules.state) >= 0  # viper on a 64-bit host would lose the sign
+
+
+@pytest.mark.parametrize("fault", [r.SHORT_CIRCUIT, r.OVERDISCHARGE])
+def test_a_fault_that_opens_do_leaves_co_on(fault):
+    assert Chip(fault).gates == "CO"
+
+
+def test_without_the_inhibit_a_dead_cell_may_charge():
+    chip = Chip()
+    chip.step(cell=0)
+    assert chip.rules.timing == r.OVERDISCHARGE
+
+
+def test_without_the_lock_a_charger_does_not_hold_an_overcharge():
+    assert not Chip(r.OVERCHARGE).hold(cell=4000, vm=-900) & r.OVERCHARGE
+
+
+def test_watching_the_temperature_does_not_close_co_on_a_full_new_cell():
+    chip = Chip(resumed=False, **HOT)
+    chip.step(cell=4400)
+    assert chip.gates == "DO"
+
+
+def test_a_cell_over_the_level_masks_nothing_until_it_has_tripped():
+    chip = Chip(r.SHORT_CIRCUIT)
+    chip.assert_takes(1800, cell=4400)
+    assert chip.rules.armed == r.CURRENT_FAULTS
+
+
+@pytest.mark.parametrize(("past_mv", "inside_mv"), [(4380, 4299), (2420, 2501)])
+def test_ripple_disturbs_no_other_delay(past_mv, inside_mv):
+    chip = Chip(backoff="on")
+    for after_us, cell in ((1, past_mv), (1, inside_mv), (6998, past_mv)):
+        assert chip.step(after_us, cell, vm=200) == 0
+    assert chip.rules.backoff_us == 0
+    assert chip.step(1, past_mv, vm=200) & r.DISCHARGE_OVERCURRENT
+
+
+def test_the_rules_do_not_rest_on_one_millivolt_of_credit_or_on_a_delay_of_nothing():
+    chip = Chip()
+    chip.step(cell=4301)
+    assert chip.rules.rest_us == 0
+    chip = Chip(BYPASSED, **HOT)
+    chip.step(dc=-50, vm=39)
+    assert chip.rules.rest_us == 0

@@ -141,3 +141,33 @@ def test_a_fault_is_released_only_once_the_mean_is_inside_the_level(
 ):
     assert Chip(fault).hold(vm_mean_mv=level_mv) == fault
     assert Chip(fault).hold(vm_mean_mv=level_mv - sign) == 0
+    assert Chip(fault).hold(vm=level_mv, vm_mean_mv=0) == fault
+
+
+def test_a_chopped_short_is_cut_where_only_the_short_is_armed():
+    chip = Chip(r.OVERCHARGE, part="dw01az")
+    chip.step(cell=4400)
+    chop(chip, 2000, cell=4400, vm=0)
+    assert chop(chip, 2000, 2000, cell=4400, vm=0) == r.OVERCHARGE | r.SHORT_CIRCUIT
+
+
+@each_way
+def test_a_gate_that_opens_ends_the_timing_of_the_mean(fault, level_mv, sign, delay_us):
+    mean_mv = level_mv + sign * 50
+    chip = chopping(mean_mv)
+    for after_us in (1, LONG_US, 1):
+        assert chop(chip, mean_mv, after_us, flags=r.STOPPED) == r.STOPPED
+    assert chip.rules.quiet
+
+
+def test_a_moment_past_the_short_level_does_not_restart_the_overcurrents_delay():
+    chip = chopping(200)
+    chop(chip, SHEET.short_mv + 1)
+    assert chop(chip, 200, SHEET.overcurrent_us - 3) == r.DISCHARGE_OVERCURRENT
+
+
+def test_two_steps_inside_both_levels_are_a_break_for_both():
+    chip = Chip(short_mv=160)
+    for mean_mv in (300, 149, 149):
+        chop(chip, mean_mv)
+    assert chop(chip, 155, LONG_US) == 0
