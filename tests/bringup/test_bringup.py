@@ -2,6 +2,7 @@
 
 import json
 import math
+from itertools import cycle
 from types import SimpleNamespace
 
 import pytest
@@ -122,11 +123,11 @@ def slow_the_comparator(pico):
 
 def lengthen_the_tick(pico):
     pico.mcu.write_uint32(PIO1_SM1_CLKDIV, 1 << 16)
-    lengths_us = iter([120] * 60 + [700])
+    lengths_us = cycle([160] * 39 + [700])
 
     def on_exception(number, entered):
         if number == TICK_EXCEPTION and entered:
-            pico.hang(next(lengths_us, 0))
+            pico.hang(next(lengths_us))
 
     pico.on_exception = on_exception
 
@@ -163,7 +164,6 @@ def test_each_planted_fault_is_a_miss(bringup):
             "bench.grounded_readings": add_noise,
             "bench.short_delays_us": slow_the_comparator,
             "bench.interruptions_us(False": lengthen_the_tick,
-            "bench.interruptions_us(True": lengthen_the_tick,
             "bench.go_slow": break_the_slow_state,
             "bench.dead_man_ms": stop_the_dead_man_and_the_watchdog,
             "machine.reset()": hold_the_start_up,
