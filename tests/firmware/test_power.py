@@ -80,7 +80,8 @@ def test_a_short_is_cut_and_released_on_time(slow, load_stays_us):
     assert 100 <= microseconds_to(slow, DO_OPEN, vm_v=2.0) <= 500
     slow.set_pins(vm_v=3.7)
     slow.run_for(load_stays_us)
-    assert load_stays_us < 200_000 or is_slow(slow)  # a held fault needs no hurry
+    if load_stays_us > 200_000:  # a held fault needs no hurry, once it is in the log
+        await_slow(slow, within_us=500_000)
     assert 1200 <= microseconds_to(slow, ON, vm_v=0.0) <= 2400
 
 
