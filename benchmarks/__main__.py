@@ -53,14 +53,14 @@ def measure_on_pico(
     found: dict = {"targets": targets.measure(only, loads, booted)}
     if "power" in only:
         found["power"] = power.measure()
-    for part, name, make_scope in (
-        ("delays", "firmware", Scope),
-        ("baseline", "baseline", BaselineScope),
+    for part, name, make_scope, its_loads in (
+        ("delays", "firmware", Scope, loads),
+        ("baseline", "baseline", BaselineScope, loads[:1]),  # under a load it takes an hour
     ):
         if part in only:
             scope, found[name] = make_scope(flash_cache=True), {}
             heap = {"free_heap_bytes": scope.free_heap_bytes()}
-            for load in loads:
+            for load in its_loads:
                 print(f"measuring the {name}'s delays: {load}", file=sys.stderr)
                 found[name][load] = heap | on_pico.under_load(scope, load, phases)
     if "speed" in only:

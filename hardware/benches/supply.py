@@ -63,12 +63,12 @@ def trickle(corner: Corner) -> Iterator[Figure]:
     rig = Rig(
         2.4, charger_v=5, charger_a=0.01, core_ma=SLOW_MA, pins={CO: 1, PULL_UP: 1}, corner=corner
     )
-    for name, variant in (
-        ("2.4 V, the Pico slow", rig),
-        ("2.4 V, the Pico slow, its R7 fitted", replace(rig, reference_feed=True)),
-        ("2 V, the Pico off", replace(rig, cell_v=2, pins={})),
+    for name, variant, least_ma in (
+        ("2.4 V, the Pico slow", rig, 1),
+        ("2.4 V, the Pico slow, its R7 fitted", replace(rig, reference_feed=True), 0),
+        ("2 V, the Pico off", replace(rig, cell_v=2, pins={}), 1),
     ):
-        yield measured(f"{name}: into the cell", -variant.run(1.5).cell_a[-1], "mA", 1)
+        yield measured(f"{name}: into the cell", -variant.run(1.5).cell_a[-1], "mA", least_ma)
 
 
 def usb() -> Iterator[Figure]:

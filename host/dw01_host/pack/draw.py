@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 #: The Pico's power from the cell, with its converter's loss: at full speed, and in the slow state.
-PICO_FAST_MW, PICO_SLOW_MW = 88.0, 9.5
+PICO_FAST_MW, PICO_SLOW_MW = 89.0, 13.0
 
 
 class Draw(NamedTuple):
