@@ -46,11 +46,12 @@ def test_the_cell_is_guarded_within_350_ms_and_main_py_runs_beside_it(pico):
 def test_the_console_gives_back_its_heap_and_works_from_any_directory(pico):
     printed = pico.exec(
         "import dw01, gc, os; gc.collect(); before = gc.mem_free();"
-        "os.chdir('/dw01'); dw01.status(); os.chdir('/');"
-        "gc.collect(); print(before - gc.mem_free())"
+        "os.chdir('/dw01'); dw01.status(); os.chdir('/')"
     )
     assert "discharge on\ncharge on\n" in printed
-    assert int(printed.split()[-1]) < 5000  # its names stay; it and `remote` are 30 KB
+    # Apart, since until a statement ends a stale pointer on the stack may hold the modules.
+    kept_bytes = int(pico.exec("gc.collect(); print(before - gc.mem_free())"))
+    assert kept_bytes < 5000  # its names stay; it and `remote` are 30 KB
     assert gate_edges(pico) == []
 
 
