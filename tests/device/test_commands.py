@@ -217,6 +217,7 @@ def test_off_opens_both_gates_cuts_the_supply_and_is_logged(board, dw01):
     assert (meter["discharge_on"], meter["charge_on"]) == (False, False)
     assert dw01.json("events")["events"][-1]["action"] == "off"
     assert dw01("off", "--undo").out == "discharge on\ncharge on\n"
+    board.act("wait 1s")  # for housekeeping, which lowers the pin
     assert not dw01.json("status")["supply_cut"]
     assert "switching off" in board.run("import dw01; dw01.off()")
     board.act("wait 1s")
