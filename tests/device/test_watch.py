@@ -18,6 +18,7 @@ from dw01_host.device.recording import Recording
 def test_it_records_through_an_unplugged_cable_and_replay_finds_the_trip(board, dw01, tmp_path):
     record = tmp_path / "cell.csv"
     command = [*DW01, "watch", "--json", "--interval", "0.05", "--record", record]
+    command += ["--duration", "90"]  # so that a reading that never comes fails, and does not hang
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as watch:
         events = []
 

@@ -53,12 +53,19 @@ class Flash:
 
 class Chip(MockChip):
     masked = False
+    _booted_us = 0
 
     def start_tick(self, tick: "Any", period_us: int) -> None:
-        """A Pico boots for many ticks more, in which VM follows the gates that have just closed."""
         super().start_tick(tick, period_us)
-        until_us = self.time_us + _FIRST_TICKS_US
-        while self.time_us < until_us and time.time() < boots_until_s:
+        self._booted_us = self.time_us + _FIRST_TICKS_US
+        self._await_first_ticks()
+
+    def _await_first_ticks(self) -> None:
+        """A Pico boots for many ticks more, in which VM follows the gates that have just closed.
+
+        The clock stands still while interrupts are masked, so the wait comes after that.
+        """
+        while not self.masked and self.time_us < self._booted_us and time.time() < boots_until_s:
             time.sleep(0.001)
 
     def without_interrupts(self, call: "Any") -> None:
@@ -67,6 +74,7 @@ class Chip(MockChip):
             call()
         finally:
             self.masked = False
+        self._await_first_ticks()
 
 
 class PinsBench(Bench):
