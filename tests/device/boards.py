@@ -76,7 +76,13 @@ class VirtualBoard:
         return b"".join(heard).decode(errors="replace")
 
     def files(self):
-        return files_in(self.flash.read_bytes())
+        """The board runs on meanwhile, and may be in the middle of storing its log."""
+        littlefs = self.flash.read_bytes()
+        while littlefs != (again := self.flash.read_bytes()):
+            littlefs = again
+        files = files_in(littlefs)
+        files.pop(store.LOG_FILE + ".new", None)
+        return files
 
     def mpremote(self, *arguments):
         command = [sys.executable, "-m", "mpremote", "connect", self.port, *map(str, arguments)]

@@ -69,7 +69,7 @@ asyncio.run(asyncio.gather(follow('a'), follow('b')))
     board = start_board(files=firmware() | {"main.py": (PRELUDE + main).encode()})
     wait_until(lambda: "b" in board.files())
     board.act("short", "clear", "cell 2.4", "wait 9.9s")
-    wait_until(lambda: board.files()["b"])
+    wait_until(lambda: board.files()["a"] and board.files()["b"])
     assert board.files()["a"] == board.files()["b"]
     assert board.files()["a"].decode().splitlines() == [
         "trip short_circuit",
