@@ -55,7 +55,7 @@ def measure_on_pico(
         found["power"] = power.measure()
     for part, name, make_scope, its_loads in (
         ("delays", "firmware", Scope, loads),
-        ("baseline", "baseline", BaselineScope, loads[:1]),  # under a load it takes an hour
+        ("baseline", "baseline", BaselineScope, ["idle"]),  # under a load it takes an hour
     ):
         if part in only:
             scope, found[name] = make_scope(flash_cache=True), {}

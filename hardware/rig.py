@@ -10,6 +10,7 @@ import numpy as np
 
 from dw01 import board
 from dw01_host.errors import Dw01Error
+from dw01_host.pack.draw import PICO_FAST_MW, PICO_SLOW_MW
 from hardware import deck
 from hardware.circuit import GND, PARTS
 from hardware.corners import TYPICAL, Corner
@@ -28,7 +29,9 @@ DO, CO, PULL_UP, PULL_DOWN, LED, POWER_OFF, RECOVER = OUTPUT_PINS
 BOTH_GATES: dict[int, Wave] = {DO: 1, CO: 1}
 ADC_OFFSET_COUNTS = 15
 SHORT_SIEMENS = 100  # 10 mΩ
-FAST_MA, SLOW_MA = 23, 3.4  # what the Pico draws from 3.3 V: at 125 MHz, and from its crystal
+_CONVERTER_EFFICIENCY = 0.85  # as in the Pico's model
+# What the Pico draws from 3.3 V: at 125 MHz, and from its crystal.
+FAST_MA, SLOW_MA = (mw * _CONVERTER_EFFICIENCY / 3.3 for mw in (PICO_FAST_MW, PICO_SLOW_MW))
 _CONNECT_S = 1e-3
 _STARTS_V = 2.35
 _COARSE_STEP_S = 0.1
