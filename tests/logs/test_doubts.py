@@ -79,6 +79,25 @@ def test_charge_column_gives_the_unit_of_current():
     assert not log.doubts
 
 
+@pytest.mark.parametrize(
+    ("voltage", "current", "amperes"),
+    [(3.9, 450_000, 0.45), (3_900_000, 45_000, 0.045), (3900, 45, 0.045), (3.9, 4.5, 4.5)],
+)
+def test_a_current_with_no_unit_is_one_that_a_cell_could_give(voltage, current, amperes):
+    text = f"time_s,voltage_now,current_now\n0,{voltage},{current}\n1,{voltage},{current}\n"
+    log = read(text, current_sign="charge-positive")
+    assert log.current_a == [amperes] * 2
+    assert "current_unit" in log.doubts
+
+
+def test_a_load_is_not_taken_for_a_charge_against_most_of_the_evidence():
+    amperes = [5] * 10 + [1] * 10 + [0] * 10 + [1] * 10
+    volts = [3.70] * 10 + [3.76] * 10 + [3.78] * 10 + [3.805] * 10
+    log = read(table("Time (s),Voltage (V),Current (A)", range(40), volts, amperes))
+    assert log.current_a[0] == -5
+    assert "against the current" in log.doubts["current_sign"].message
+
+
 def test_millivolts_labelled_as_volts():
     log = read("Time (s),Volts\n0,3700\n1,3650\n")
     assert log.cell_v == [3.7, 3.65]

@@ -234,6 +234,37 @@ def test_history_of_several_sensors_is_merged_by_time():
     assert (alone.cell_v, alone.current_a) == ([4, 3.9, 3.6], None)
 
 
+@pytest.mark.parametrize("gap", range(8))
+def test_history_keeps_its_header_wherever_a_reading_is_missing(gap):
+    volts = {minute: 4 - minute / 8 for minute in range(8)}
+    log = read(history(vbat=volts | {gap: "unavailable"}, level=dict.fromkeys(range(3), 80)))
+    assert log.cell_v == [v for minute, v in volts.items() if minute != gap]
+    assert not log.doubts
+
+
+@pytest.mark.parametrize("door_count", [1, 40])
+def test_history_may_start_with_states_that_are_words(door_count):
+    doors = {f"door_{number}": dict.fromkeys(range(6), "on") for number in range(door_count)}
+    volts = {minute: 4 - minute / 8 for minute in range(8)}
+    log = read(history(**doors, vbat=volts))
+    assert log.cell_v == list(volts.values())
+    assert not log.doubts
+
+
+def test_history_has_the_temperature_of_its_own_rows():
+    log = read(history(temperature={0: 20, 2: 50}, vbat={1: 4.0, 3: 3.9}))
+    assert log.temperature_c == [20, 20, 50, 50]
+
+
+def test_a_thingspeak_feed_with_a_blank_keeps_its_names():
+    stamps = [f"2025-03-01 00:0{minute}:00 UTC" for minute in range(4)]
+    log = read(
+        table("created_at,field1,field2", stamps, [21.5, 22, "", 23], [4.1, 4.05, 3.9, 3.85])
+    )
+    assert log.cell_v == [4.1, 4.05, 3.9, 3.85]
+    assert "'field2' as the voltage" in log.doubts["columns"].message
+
+
 def test_unavailable_holds_the_value_before():
     log = read("time (s),voltage,current (A)\n0,3.7,-1\n1,unavailable,-2\n2,3.6,Unknown\n")
     assert (log.cell_v, log.current_a) == ([3.7, 3.7, 3.6], [-1, -2, -2])

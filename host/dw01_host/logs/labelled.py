@@ -48,12 +48,14 @@ class Tall(Dialect):
         return b"\n".join(map(SEPARATOR.encode().join, rows))
 
 
-def find_sensors(dialect: Dialect, names: list[str], block: bytes, where: str) -> Tall | None:
-    """The dialect, if the header has a column of sensors and one of their readings."""
+def tall_columns(names: list[str]) -> list[int]:
+    """The column of sensors and that of their readings, if the header has both."""
     found = [[at for at, n in enumerate(names) if re.fullmatch(p, n, re.I)] for p in _TALL_NAMES]
-    if not all(found):
-        return None
-    sensor_at, reading_at = found[0][0], found[1][0]
+    return [columns[0] for columns in found] if all(found) else []
+
+
+def find_sensors(dialect: Dialect, names: list[str], block: bytes, where: str) -> Tall:
+    sensor_at, reading_at = tall_columns(names)
     rows = (line.split(SEPARATOR.encode()) for line in dialect.split(block).split(b"\n"))
     sensors = list(dict.fromkeys(row[sensor_at].strip() for row in rows if len(row) == len(names)))
     sensors = [sensor for sensor in sensors if sensor not in (b"", names[sensor_at].encode())]

@@ -79,9 +79,8 @@ _FORMATS = {
     "data_point test_time current voltage": ARBIN,
 }
 _PROBE = re.compile(r"^-?(v|i[a-z]?)\(([^()]+)\)$|^(\S+)#branch$")  # as SPICE names them
-_INPUT = (
-    "(ch|chan|channel|kanal|input)([a-h]|analog)?|c|ain?|analog|trace|math|value|ampl|x|xaxis|y"
-)
+_INPUT = "(ch|chan|channel|kanal|input)([a-h]|analog)?|c|ain?|analog|trace|math|value|field|ampl"
+_INPUT += "|x|xaxis|y"
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
 

@@ -45,7 +45,10 @@ class RecordParser:
         wanted[: (above := max(self._table.lines_before_data + 1 - lines.first_line, 0))] = False
         records, damaged, chosen = self._read_cells(lines, min(above, len(lines)))
         blanks = np.array([np.isnan(records[role]) for role in self._inputs])
-        is_record = (~blanks.all(axis=0) & ~self._remarks.labelled(lines)) | is_native
+        has_reading, is_tall = ~blanks.all(axis=0), isinstance(self._table.dialect, Tall)
+        if is_tall and "temperature" in self._columns:  # it has rows of its own
+            has_reading |= ~np.isnan(records["temperature"])
+        is_record = (has_reading & ~self._remarks.labelled(lines)) | is_native
         is_record &= wanted & np.isfinite(records["time"])
         if not lines.ends_cleanly and wanted[-1] and self._is_cut_off(lines, records, damaged):
             self._count(_CUT, lines, np.arange(len(lines)) == len(lines) - 1)
@@ -67,7 +70,7 @@ class RecordParser:
             raise LogError(cause, lines.first_line + row)
         self._count(_DAMAGED, lines, is_bad := np.logical_or.reduce(bad))
         is_record &= ~is_bad
-        if "discharge_current" not in self._columns and not isinstance(self._table.dialect, Tall):
+        if "discharge_current" not in self._columns and not is_tall:
             self._count(_GAP, lines, is_record & blanks.any(axis=0))
         return records[is_record]
 

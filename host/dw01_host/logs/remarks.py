@@ -55,9 +55,8 @@ class Remarks:
                 if not self._options.skip_bad_rows and (cause := self._damage(cells)):
                     raise LogError(cause + SKIP_HINT, line)
                 if not any(map(is_value, cells[:4])) and self._changes_columns(tuple(cells)):
-                    raise LogError(
-                        "a second header with other columns or units; split the file here", line
-                    )
+                    cause = "a second header with other columns or units; split the file here"
+                    raise LogError(cause, line)
                 self._is_in_other_table = self._starts_other_table(cells)
             rows = start + 1 + np.flatnonzero(is_record[start + 1 : stop])
             if self._is_in_other_table and (last := self._last_record) is not None:
@@ -69,11 +68,8 @@ class Remarks:
         return other
 
     def _starts_other_table(self, cells: list[str]) -> bool:
-        if (
-            len(cells) != self._table.width
-            or "time" not in self._columns
-            or any(map(is_value, cells))
-        ):
+        is_header = len(cells) == self._table.width and not any(map(is_value, cells))
+        if not is_header or "time" not in self._columns:
             return False
         name = "".join(cells[(own := self._columns[self._signal]).index :][:1])
         is_other = name != own.name and self._signal not in meanings(name)

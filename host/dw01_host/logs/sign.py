@@ -82,14 +82,14 @@ def settle_sign(
             message = f"Took charge as positive, as {fixed_by} has it, but the voltage disagrees."
             findings.doubt("current_sign", message, _OPTION + "|voltage")
         return Sign("charge-positive", fixed_by)
-    if is_one_way and min(with_v, against_v) > _CLEAR_V:
+    if (is_mixed := min(with_v, against_v) > _CLEAR_V) and is_one_way:
         message = "The current is unsigned; took each row's direction from the voltage's steps."
         findings.doubt("current_sign", message, f"--current-sign voltage, or {_STATE_OPTION}")
         return Sign("voltage", "guess")
     if with_v > 4 * against_v:
         factor, why = 1, "the voltage follows the current"
-    elif against_v > 4 * with_v:
-        factor, why = -1, "the voltage moves against the current"
+    elif against_v > min(4 * with_v, max(with_v, _CLEAR_V)):
+        factor, why = -1, f"the voltage {'mostly ' if is_mixed else ''}moves against the current"
     elif is_load and (is_one_way or not with_v):
         factor, why = -written, "the largest current is then a load; no voltage shows its direction"
     else:

@@ -10,7 +10,7 @@ from statistics import mode
 
 from .clock import is_clock
 from .fields import ARROW, DIALECTS, MISSING, Dialect, cells
-from .labelled import find_labels, find_sensors
+from .labelled import find_labels, find_sensors, tall_columns
 from .model import Column, LogError, quoted
 from .names import is_unit, meanings
 from .numbers import is_number
@@ -83,8 +83,8 @@ def find_table(block: bytes, options: LogOptions) -> Table:
 def _completed(table: Table, rows: list[list[str]], block: bytes, options: LogOptions) -> Table:
     """With what the file says apart from its header: sensors' names, units and a time base."""
     names = table.names + [""] * (table.width - len(table.names))
-    tall = find_sensors(table.dialect, names, block, options.where or "")
-    if tall and not table.roles_named:
+    if tall_columns(names) and not table.roles_named:
+        tall = find_sensors(table.dialect, names, block, options.where or "")
         names += [sensor.decode(errors="replace") for sensor in tall.sensors]
         filled = tuple(range(table.width, len(names)))
         return replace(table, dialect=tall, names=names, width=len(names) + 1, filled=filled)
@@ -150,8 +150,9 @@ class _Split:
             ends = (h[0] for h in headers if h[2] != names and len(h[3]) >= len(roles))
             stop = min(next((end for end in ends if end >= start), len(rows)), start + _LOOK_AHEAD)
             signals = [column for role in SIGNALS for column in roles.get(role, [])]
-            needed = [cs for cs in (roles.get("time"), signals or [*self.filled[:1]]) if cs]
-            records = [row for row in rows[start:stop] if any(row) and _has_values(row, needed)]
+            # Under names that say little any value counts, or a blank would cost them their place.
+            needed = [roles.get("time", signals), signals] if signals else [[*self.filled]]
+            records = [row for row in rows[start:stop] if _has_values(row, needed)]
             width = mode([*map(len, records)] or [0])
             indent = _indent(names)
             nested = any(0 <= _indent(row) < indent for row in rows[max(at - 2, 0) : at])
@@ -186,7 +187,7 @@ class _Split:
                 start, below = below + 1, third
             roles = roles_in(names, self.options)
             is_first = self.records[:1] == [below]
-            is_sure = len(roles) > 1 and len(names) > 1
+            is_sure = (len(roles) > 1 and len(names) > 1) or tall_columns(names)
             if is_sure or is_first or ("voltage" in roles and below in self.records):
                 units_at = start - 1 if roles.keys() - {"time"} else None
                 yield at, start, names, roles

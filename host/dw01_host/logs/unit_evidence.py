@@ -34,14 +34,9 @@ def settle_units(layout: Layout, spool: Spool, options: LogOptions, findings: Fi
     time, voltage, current, vm = map(columns.get, ("time", "voltage", "current", "vm"))
     if voltage and (unit := _voltage_unit(voltage, spool.spread("voltage"))) != voltage.unit:
         guess("voltage", str(unit), ", as only that gives one cell")
-    is_in_mv, by_clock = (
-        bool(voltage and voltage.unit == "mV"),
-        _unit("time", layout.seconds_per_count),
-    )
+    volts, by_clock = str(voltage.unit) if voltage else "V", _unit("time", layout.seconds_per_count)
     if time and not time.unit:
-        time.unit, time.basis = (
-            (by_clock, "the file's clock") if by_clock else _witness(layout, spool)
-        )
+        time.unit, time.basis = _witness(layout, spool)
     elif time and time.basis != "option" and by_clock not in (None, time.unit):
         message = f"Took {time.label} as {time.unit}, but the file's clock suggests {by_clock}."
         findings.doubt("time_unit", message, f"--time-unit {time.unit}|{by_clock}")
@@ -50,9 +45,7 @@ def settle_units(layout: Layout, spool: Spool, options: LogOptions, findings: Fi
     if current and not current.unit and not any(spool.span("current")):
         current.unit, current.basis = "A", "values"  # zero in any unit
     elif current and not current.unit:
-        sizes = np.abs(spool.spread("current"))
-        is_large = (sizes > _LARGEST_CURRENT_A).sum() * 10 > np.count_nonzero(sizes)
-        guess("current", "mA" if is_large or (is_in_mv and not (sizes % 1).any()) else "A")
+        guess("current", _likely_current_unit(np.abs(spool.spread("current")), volts))
     if current and (twin := columns.get("discharge_current")):
         twin.unit = twin.unit or current.unit
     if time and not time.unit and time.is_clock:
@@ -61,7 +54,7 @@ def settle_units(layout: Layout, spool: Spool, options: LogOptions, findings: Fi
         unit = _likely_time_unit(time, current, spool)
         guess("time", unit, f" (rows {np.median(spool.time_steps()) * FACTORS[unit]:.3g} s apart)")
     if vm and not vm.unit:
-        guess("vm", "mV" if is_in_mv or max(map(abs, spool.span("vm"))) > 30 else "V")
+        guess("vm", "mV" if volts == "V" and max(map(abs, spool.span("vm"))) > 30 else volts)
     if "temperature" in columns and not columns["temperature"].unit:
         guess("temperature", "K" if np.median(spool.spread("temperature")) > 200 else "C")
 
@@ -73,12 +66,9 @@ def _voltage_unit(column: Column, values: np.ndarray) -> str | None:
     is_lithium, is_free = shares[likely] > 0.1, column.is_guess and not column.scale
     is_wild = is_free and np.mean(np.abs(values) * FACTORS[likely] > 6) > 0.05
     if is_wild or not (column.unit or is_lithium):
-        cause = (
-            f"{column.label} runs from {values.min():g} to {values.max():g}, which is no cell in"
-        )
-        raise LogError(
-            f"{cause} V or mV; give --voltage-scale VOLTS, or --voltage-column N or none"
-        )
+        span = f"{column.label} runs from {values.min():g} to {values.max():g}"
+        advice = "give --voltage-scale VOLTS, or --voltage-column N or none"
+        raise LogError(f"{span}, which is no cell in V or mV; {advice}")
     if not column.unit:
         column.unit, column.basis = likely, "values"
     return likely if is_lithium and column.basis != "option" else column.unit
@@ -89,11 +79,12 @@ def _unit(role: str, scale: float | None, low: float = 0.5, high: float = 2) -> 
 
 
 def _witness(layout: Layout, spool: Spool) -> tuple[str | None, str]:
-    """The unit of a time, if anything but a clock vouches for one, and what does."""
+    """The unit of a time, if anything vouches for one, and what does."""
     first, step = spool.read(0, 1)["time"][0], np.median(spool.time_steps())
     # Arduino's micros() passes through the range of Unix seconds, with far larger steps.
     unix = _unit("time", 1 / first, 1 / _UNIX_TIME_S[1], 1 / _UNIX_TIME_S[0])
     witnesses = {
+        "the file's clock": _unit("time", layout.seconds_per_count),
         "the stated interval": _unit("time", (layout.table.interval_s or 0) / step, 0.9, 1.1),
         "SPICE": "s" if any(map(probed, layout.table.names)) else None,
         "Unix time": unix if unix and FACTORS[unix] <= min(1, 900 / step) else None,
@@ -112,6 +103,14 @@ def _by_charge(time: Column, current: Column, charge: Column, rows: np.ndarray) 
     scale = counted[usable].sum() / flowed[usable].sum() / abs(known)
     if usable.sum() >= 3 and (unit := _unit(role, scale, 1 / 3)):  # it may count one way only
         column.unit, column.basis = unit, f"the charge in {charge.label}"
+
+
+def _likely_current_unit(sizes: np.ndarray, voltage_unit: str) -> str:
+    """The largest that one cell could give. Whole numbers go no larger than the voltage's."""
+    most = 1 if (sizes % 1).any() else FACTORS.get(voltage_unit, 1)
+    if (flowing := np.sort(sizes[sizes > 0])).size:  # a tenth may be short circuits
+        most = min(most, _LARGEST_CURRENT_A / flowing[-1 - flowing.size // 10])
+    return next((unit for unit, scale in SCALES["current"].items() if scale <= most), "nA")
 
 
 def _likely_time_unit(column: Column, current: Column | None, spool: Spool) -> str:
