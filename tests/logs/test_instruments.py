@@ -251,6 +251,11 @@ def test_history_may_start_with_states_that_are_words(door_count):
     assert not log.doubts
 
 
+def test_a_list_of_settings_by_name_and_value_is_no_history():
+    log = read("Name,Value\nGain,5\nBattery test\n0.5,3.7\n1.0,3.65\n1.5,3.6\n")
+    assert log.cell_v == [3.7, 3.65, 3.6]
+
+
 def test_history_has_the_temperature_of_its_own_rows():
     log = read(history(temperature={0: 20, 2: 50}, vbat={1: 4.0, 3: 3.9}))
     assert log.temperature_c == [20, 20, 50, 50]

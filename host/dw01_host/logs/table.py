@@ -153,8 +153,7 @@ class _Split:
             # Under names that say little any value counts, or a blank would cost them their place.
             needed = [roles.get("time", signals), signals] if signals else [[*self.filled]]
             records = [row for row in rows[start:stop] if _has_values(row, needed)]
-            width = mode([*map(len, records)] or [0])
-            indent = _indent(names)
+            width, indent = mode([*map(len, records)] or [0]), _indent(names)
             nested = any(0 <= _indent(row) < indent for row in rows[max(at - 2, 0) : at])
             indent *= nested and mode([*map(_indent, records)] or [0]) == indent
             named = len(roles) if signals else 0
@@ -187,7 +186,8 @@ class _Split:
                 start, below = below + 1, third
             roles = roles_in(names, self.options)
             is_first = self.records[:1] == [below]
-            is_sure = (len(roles) > 1 and len(names) > 1) or tall_columns(names)
+            tall = tall_columns(names) and _has_values(rows[below or at], [roles.get("time", [])])
+            is_sure = len(names) > 1 and (len(roles) > 1 or tall)
             if is_sure or is_first or ("voltage" in roles and below in self.records):
                 units_at = start - 1 if roles.keys() - {"time"} else None
                 yield at, start, names, roles
