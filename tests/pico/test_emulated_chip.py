@@ -141,6 +141,18 @@ def test_a_masked_interrupt_ends_wfi_but_is_not_taken():
     assert (pico.mcu.core.registers[0], pico.mcu.core.ipsr) == (1, 0)
 
 
+@pytest.mark.parametrize("sys_hz", [12e6, 125e6])
+@pytest.mark.parametrize("sleep", ["30bf", "20bf"], ids=["wfi", "wfe"])
+def test_an_interrupt_is_taken_that_comes_while_the_sleep_is_fetched(sleep, sys_hz):
+    for lines in range(1, 5):  # the sleep begins a line of the cache, so fetching it stalls
+        for alarm_us in range(1, 2 + round(60 * (lines + 1) / sys_hz * 1e6)):
+            pico = Pico("c046" * 4 * lines + sleep + SPIN, flash_cache=True)
+            pico._core.retune(sys_hz)
+            pico[NVIC_ISER], pico[TIMER_INTE], pico[ALARM0] = 1, 1, alarm_us
+            pico.run_for(alarm_us + 20)
+            assert pico.mcu.core.ipsr == 16, (lines, alarm_us)
+
+
 def test_gp28s_reset_pull_down_loads_the_thermistor_until_its_filter_recovers():
     pico = Pico().on_crystal()
     pico.set_adc(28, 3171)  # -5 °C: 17.7 kΩ in all, against a pull of 50 kΩ

@@ -103,7 +103,7 @@ class Core:
             self.idle()
         elif self.on_exception:
             self._run_watching_exceptions(self.on_exception)
-        elif self.cycle_ns != CYCLE_NS or self.on_sleep or self._is_masked_interrupt_pending():
+        elif self.cycle_ns != CYCLE_NS or self.on_sleep or self._has_cause_to_wake():
             self._run_at_any_rate()
         else:
             while not self.stopped:
@@ -174,13 +174,18 @@ class Core:
         if self._second.processor:
             self._second.on_event()
 
-    def _is_masked_interrupt_pending(self) -> bool:
+    def _has_cause_to_wake(self) -> bool:
+        """An interrupt is pending: masked, or too late for the instruction that was being fetched.
+
+        rp2040py would sleep on it. Inside a handler, that handler's own is still pending.
+        """
         processor = self._processor
-        return bool(processor.pm and processor.pending_interrupts & processor.enabled_interrupts)
+        is_pending = processor.pending_interrupts & processor.enabled_interrupts
+        return bool(is_pending and (processor.pm or not processor.ipsr))
 
     def _sleep(self) -> None:
         processor, clock = self._processor, self.clock
-        if self._is_masked_interrupt_pending():
+        if self._has_cause_to_wake():
             processor.waiting = False
             return
         if on_sleep := self.on_sleep:
@@ -196,6 +201,8 @@ class Core:
         elif self.cycle_ns < inf:
             self._counted_ns += cycles * self.cycle_ns
             self.clock.tick(cycles * self.cycle_ns)
+            if not self._processor.pm and self._has_cause_to_wake():
+                self.stopped = True  # the native loop would sleep, if it is fetching a WFI
 
 
 def _pend(processor: Any, irq: int, is_raised: bool) -> bool:
