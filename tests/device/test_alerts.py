@@ -42,6 +42,25 @@ def test_a_callback_that_hangs_holds_up_neither_the_log_nor_the_supply_cut(board
     assert log["unstored"] == 0
 
 
+def test_the_end_of_a_callback_that_overruns_never_breaks_into_a_tick(board):
+    slow_tick = """
+from dw01.runtime import chip
+tick = chip.tick
+def slow_tick(timer):
+    try: time.sleep_us(5000); tick(timer)
+    except KeyboardInterrupt: told[0] += 1
+def hang(event):
+    chip.tick = slow_tick
+    try: time.sleep(9)
+    finally: chip.tick = tick; told.append('ended')
+told.append(0)
+dw01.on_trip(hang)
+"""
+    board.run(PRELUDE + slow_tick)
+    board.act("short")
+    assert told(board) == [0, "ended"]
+
+
 def test_a_low_cell_is_told_once_and_not_for_a_dip_but_always_before_the_cut(board):
     board.run(PRELUDE + "dw01.on_low_cell(3300, lambda event: told.append(event.cell_mv))")
     board.act("cell 3.2", "cell 3.7", "wait 2s")

@@ -5,7 +5,7 @@ import os
 
 import pytest
 import serial
-from device.boards import wait_until
+from device.boards import firmware, wait_until
 
 
 def gates(meter):
@@ -117,3 +117,22 @@ def test_a_folder_keeps_the_flash(start_board, dw01):
 def test_a_new_board_logs_the_vm_of_its_closed_gates(board, dw01):
     (reset,) = dw01.json("events")["events"]
     assert (reset["discharge_on"], reset["charge_on"], reset["vm_mv"]) == (True, True, 0)
+
+
+def test_a_slow_start_takes_none_of_the_boards_time(start_board, dw01):
+    stock = firmware()["boot.py"]
+    dawdles = b"""
+        runtime._real_hardware()[0].reserve_stack = lambda: __import__('time').sleep(1)
+        runtime.boot()"""
+    slow = stock.replace(b"\n        runtime.boot()", dawdles)
+    assert slow != stock
+    start_board(files=firmware() | {"boot.py": slow}).act("load 5A")
+    reset, trip = dw01.json("events")["events"]
+    assert (reset["action"], trip["action"]) == ("reset", "trip")
+
+
+def test_the_users_lines_of_boot_py_run_guarded_and_ctrl_c_ends_them(start_board):
+    hangs = b"import time\nwhile True: time.sleep_ms(5)\n"
+    board = start_board(files=firmware() | {"boot.py": firmware()["boot.py"] + hangs})
+    assert gates(board.act("short")) == (False, True)
+    assert board.run("print(6 * 7)") == "42"

@@ -14,7 +14,7 @@ import micropython
 import vfs
 from mocked.bench import Bench
 from mocked.mock import MockChip, MockGuard
-from virtual_devices import Alarm, Clock, Terminal, Timer, time_module
+from virtual_devices import Alarm, Clock, Terminal, Timer, module_like, time_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _BLOCK_BYTES = 4096
 _BLOCK_COUNT, _BLOCK_SIZE, _BLOCK_ERASE = 4, 5, 6  # a block device's requests
 _WATCHDOG_US = 1_500_000
 _HOUSEKEEPING_US = 100_000
-_LONGEST_BOOT_S = 5
+_LONGEST_BOOT_S = 15  # for a boot.py that never ends, and is not the stock one
 _FIRST_TICKS_US = 60_000  # more than the server's longest step
 _SPARE_PIECES, _SPARE_PIECE_BYTES = 16, 2048
 _BY_WATCHDOG, _BY_SOFTWARE = 1, 2
@@ -51,22 +51,33 @@ class Flash:
         return {_BLOCK_COUNT: self.blocks, _BLOCK_SIZE: _BLOCK_BYTES}.get(request, 0)
 
 
+class Boot:
+    """Starting the protector takes a slow host long, so the board's clock does not count it.
+
+    It only runs for the first ticks, in which VM follows the gates that have just closed.
+    """
+
+    over_at_s = time.time() + _LONGEST_BOOT_S
+    first_ticks_end_us = 0
+
+    @classmethod
+    def is_under_way(cls) -> bool:
+        return time.time() < cls.over_at_s
+
+    @classmethod
+    def needs_ticks(cls) -> bool:
+        return cls.is_under_way() and bool(chip.tick) and chip.time_us < cls.first_ticks_end_us
+
+    @classmethod
+    def set_ctrl_c(cls, character: int) -> None:
+        """The stock boot.py gives Ctrl-C back as its last act, before any line of the user's."""
+        micropython.kbd_intr(character)
+        if character >= 0:
+            cls.over_at_s = 0
+
+
 class Chip(MockChip):
     masked = False
-    _booted_us = 0
-
-    def start_tick(self, tick: "Any", period_us: int) -> None:
-        super().start_tick(tick, period_us)
-        self._booted_us = self.time_us + _FIRST_TICKS_US
-        self._await_first_ticks()
-
-    def _await_first_ticks(self) -> None:
-        """A Pico boots for many ticks more, in which VM follows the gates that have just closed.
-
-        The clock stands still while interrupts are masked, so the wait comes after that.
-        """
-        while not self.masked and self.time_us < self._booted_us and time.time() < boots_until_s:
-            time.sleep(0.001)
 
     def without_interrupts(self, call: "Any") -> None:
         self.masked = True
@@ -74,7 +85,8 @@ class Chip(MockChip):
             call()
         finally:
             self.masked = False
-        self._await_first_ticks()
+        while Boot.needs_ticks():
+            time.sleep(0.001)
 
 
 class PinsBench(Bench):
@@ -133,12 +145,9 @@ flash = Flash(flash_path)
 bench = PinsBench()
 chip = bench.chip
 spare_heap: list = [None] * _SPARE_PIECES
-# Ctrl-C waits for boot.py. The clock waits for its tick, or a slow machine would fire the dead-man.
-boots_until_s = time.time() + _LONGEST_BOOT_S
 
 
 def start() -> None:
-    global boots_until_s
     for name, value in kept.get("chip", {}).items():
         setattr(chip, name, value)
     for name, value in kept.get("guard", {}).items():
@@ -154,9 +163,11 @@ def start() -> None:
     registers = {"chip": chip, "guard": bench.guard, "sampler": bench.sampler}
     registers.update(terminal=devices, alarm=devices)
     modules: dict = {"machine": Machine, "time": time_module()}
+    modules["micropython"] = module_like(micropython, kbd_intr=Boot.set_ctrl_c)
     modules["dw01.rp2040"] = type("rp2040", (), registers)
     sys.modules.update(modules)
     Clock.now_us = chip.time_us
+    Boot.first_ticks_end_us = chip.time_us + _FIRST_TICKS_US
     vfs.umount("/")
     vfs.mount(vfs.VfsLfs2(flash, progsize=256), "/")
     os.chdir("/")
@@ -164,7 +175,7 @@ def start() -> None:
     sys.atexit(_say)  # type: ignore[attr-defined]
     _say(step_address=id(_step))
     has_booted = _run("boot.py")
-    boots_until_s = 0
+    Boot.over_at_s = 0
     if has_booted and runs_main:
         _run("main.py")
 
@@ -205,9 +216,9 @@ def _step(_: object) -> None:
 
 def _serve() -> None:
     duration_us, new_counts = json.loads(control.readline())
-    start_us, is_booting = chip.time_us, time.time() < boots_until_s
+    start_us, is_booting = chip.time_us, Boot.is_under_way()
     try:
-        if not chip.masked and (chip.tick or not is_booting):
+        if not chip.masked and (Boot.needs_ticks() or not is_booting):
             bench.set_counts(*new_counts, False)
             _advance(duration_us)
     finally:

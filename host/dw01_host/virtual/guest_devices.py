@@ -35,8 +35,14 @@ class Clock:
             timer.fire_if_due()
 
 
+def module_like(module: "Any", **replaced: object) -> type:
+    names = {name: getattr(module, name) for name in dir(module) if name[0] != "_"}
+    return type(module.__name__, (), dict(names, **replaced))
+
+
 def time_module() -> type:
     """`time`, but a sleep inside a step lets the protector go on, as it does on a Pico."""
+    alarm = Alarm()
 
     def sleep_ms(milliseconds: int) -> None:
         if not Clock.advance_in_step:
@@ -45,11 +51,12 @@ def time_module() -> type:
         for slept_ms in range(0, max(milliseconds, 1), _SLEEP_SLICE_MS):
             slice_ms = min(milliseconds - slept_ms, _SLEEP_SLICE_MS)
             time.sleep_ms(slice_ms)
-            Clock.advance_in_step(1000 * slice_ms)
+            alarm.hold_during(Clock.advance_in_step, 1000 * slice_ms)
 
-    names = {name: getattr(time, name) for name in dir(time) if name[0] != "_"}
-    names.update(sleep_ms=sleep_ms, sleep=lambda seconds: sleep_ms(round(1000 * seconds)))
-    return type("time", (), names)
+    def sleep(seconds: float) -> None:
+        sleep_ms(round(1000 * seconds))
+
+    return module_like(time, sleep_ms=sleep_ms, sleep=sleep)
 
 
 class Timer:
@@ -121,9 +128,20 @@ class Alarm:
     address = 0
 
     def __init__(self) -> None:
-        names = ("starts", "after_ms", "rings")
+        names = ("starts", "after_ms", "rings", "is_ringing", "is_held")
         layout = {name: 4 * index | uctypes.INT32 for index, name in enumerate(names)}
         self._words = uctypes.struct(self.address, layout)
+
+    def hold_during(self, call: "Any", argument: object) -> None:
+        """On a Pico no Ctrl-C can break into the tick, or into the guard."""
+        try:
+            self._words.is_held = 1
+            while self._words.is_ringing:
+                pass
+            time.sleep_ms(0)  # takes one that is already on its way
+            call(argument)
+        finally:
+            self._words.is_held = 0
 
     @property
     def rings(self) -> int:
@@ -135,5 +153,6 @@ class Alarm:
         self._words.after_ms = after_ms
 
     def stop(self) -> None:
+        """It has no jump, at which a Ctrl-C could come."""
         self._words.after_ms = 0
-        time.sleep_ms(10 * (self._words.rings > 0))  # with no jump, at which a Ctrl-C could come
+        time.sleep_ms(10 * (self._words.is_ringing + self._words.rings > 0))

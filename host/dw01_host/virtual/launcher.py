@@ -21,9 +21,14 @@ _CLEANING_UP_S = 0.2
 
 
 class AlarmWords(ctypes.Structure):
-    """Shared with the guest's `Alarm`, which is stopped while `after_ms` is zero."""
+    """Shared with the guest's `Alarm`, which is stopped while `after_ms` is zero.
 
-    _fields_ = [(name, ctypes.c_int32) for name in ("starts", "after_ms", "rings")]
+    Each side raises its own flag before it looks at the other's, so a ring never meets a hold.
+    """
+
+    _fields_ = [
+        (name, ctypes.c_int32) for name in ("starts", "after_ms", "rings", "is_ringing", "is_held")
+    ]
 
 
 def _listen(library: ctypes.CDLL, bell: int, alarm: AlarmWords) -> None:
@@ -47,10 +52,13 @@ def _ring_if_due(library: ctypes.CDLL, alarm: AlarmWords, late_s: float) -> None
     """Once, and then without a pause, for a callback that catches it."""
     burst_ends_s = time.monotonic() + _ALARM_EVERY_S
     while late_s > (_CLEANING_UP_S if alarm.rings else 0) and time.monotonic() < burst_ends_s:
-        alarm.rings += 1
-        if not alarm.after_ms:
-            return
-        library.mp_sched_keyboard_interrupt()
+        if alarm.is_held:
+            continue
+        alarm.is_ringing = 1
+        if alarm.after_ms and not alarm.is_held:
+            alarm.rings += 1
+            library.mp_sched_keyboard_interrupt()
+        alarm.is_ringing = 0
 
 
 def _main(bell: str, *arguments: str) -> None:
