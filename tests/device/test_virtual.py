@@ -2,6 +2,8 @@
 
 import json
 import os
+import signal
+import time
 
 import pytest
 import serial
@@ -136,3 +138,13 @@ def test_the_users_lines_of_boot_py_run_guarded_and_ctrl_c_ends_them(start_board
     board = start_board(files=firmware() | {"boot.py": firmware()["boot.py"] + hangs})
     assert gates(board.act("short")) == (False, True)
     assert board.run("print(6 * 7)") == "42"
+
+
+def test_the_self_test_finds_the_tick_although_the_host_holds_the_board_up(board):
+    with serial.Serial(board.port, timeout=60) as port:
+        port.write(b"\x01import dw01, time\nprint('set'); time.sleep(0.2); dw01.selftest()\x04")
+        assert port.read_until(b"set\n").endswith(b"set\n")
+        board.process.send_signal(signal.SIGSTOP)
+        time.sleep(1)
+        board.process.send_signal(signal.SIGCONT)
+        assert b"runs every 640 us" in port.read_until(b"\x04")

@@ -217,6 +217,7 @@ def _step(_: object) -> None:
 def _serve() -> None:
     duration_us, new_counts = json.loads(control.readline())
     start_us, is_booting = chip.time_us, Boot.is_under_way()
+    Clock.is_running = not is_booting
     try:
         if not chip.masked and (Boot.needs_ticks() or not is_booting):
             bench.set_counts(*new_counts, False)

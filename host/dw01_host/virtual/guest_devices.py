@@ -16,6 +16,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_STEP_US = 10_000  # the server's shortest, by which the clock may always lag
 _UNREAD_STEPS = 5
 _SLEEP_SLICE_MS = 2
 
@@ -23,7 +24,8 @@ _SLEEP_SLICE_MS = 2
 class Clock:
     """The board's time. `guest` moves it, and gives it the means to move on inside a step."""
 
-    now_us = 0
+    now_us = _slept_to_us = 0
+    is_running = False  # it stands while the board boots
     advance_in_step: "Any" = None  # None between steps
     timers: list = []  # noqa: RUF012
 
@@ -33,6 +35,15 @@ class Clock:
         Terminal.look()
         for timer in cls.timers[:]:
             timer.fire_if_due()
+
+    @classmethod
+    def sleep_between_steps(cls, milliseconds: int) -> None:
+        """A busy host leaves this clock behind, and code that waits for a tick would see none."""
+        until_us = max(cls._slept_to_us, cls.now_us) + 1000 * milliseconds * cls.is_running
+        time.sleep_ms(milliseconds)
+        while cls.now_us < until_us - _STEP_US:
+            time.sleep_ms(1)
+        cls._slept_to_us = until_us
 
 
 def module_like(module: "Any", **replaced: object) -> type:
@@ -46,7 +57,7 @@ def time_module() -> type:
 
     def sleep_ms(milliseconds: int) -> None:
         if not Clock.advance_in_step:
-            time.sleep_ms(milliseconds)
+            Clock.sleep_between_steps(milliseconds)
             return
         for slept_ms in range(0, max(milliseconds, 1), _SLEEP_SLICE_MS):
             slice_ms = min(milliseconds - slept_ms, _SLEEP_SLICE_MS)
