@@ -251,8 +251,16 @@ def test_history_may_start_with_states_that_are_words(door_count):
     assert not log.doubts
 
 
-def test_a_list_of_settings_by_name_and_value_is_no_history():
-    log = read("Name,Value\nGain,5\nBattery test\n0.5,3.7\n1.0,3.65\n1.5,3.6\n")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Name,Value\nGain,5\nBattery test\n0.5,3.7\n1.0,3.65\n1.5,3.6\n",
+        "name,value,time\n0.5,3.7\n1.0,3.65\n1.5,3.6\n",
+        "name value time\nBattery test 3\nx y z\n0.5 3.7 -0.8\n1.0 3.65 -0.5\n1.5 3.6 -0.9\n",
+    ],
+)
+def test_a_header_of_name_and_value_over_measurements_is_no_history(text):
+    log = read(text)
     assert log.cell_v == [3.7, 3.65, 3.6]
 
 

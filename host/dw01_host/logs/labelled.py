@@ -35,33 +35,32 @@ class Labelled(Dialect):
 class Tall(Dialect):
     """Adds a column for each sensor, and copies each row's reading to its sensor's column."""
 
-    sensor_at: int = 0
-    reading_at: int = 0
+    columns: tuple[int, ...] = ()  # the sensor's, and its reading's
     sensors: tuple[bytes, ...] = ()
 
     def split(self, block: bytes) -> bytes:
         rows = [line.split(SEPARATOR.encode()) for line in super().split(block).split(b"\n")]
         for row in rows:
-            if len(row) > max(self.sensor_at, self.reading_at):
-                name, reading = row[self.sensor_at].strip(), row[self.reading_at]
-                row += [reading * (name == sensor) for sensor in self.sensors] + [b""]
+            if len(row) > max(self.columns):
+                name, reading = (row[at] for at in self.columns)
+                row += [reading * (name.strip() == sensor) for sensor in self.sensors] + [b""]
         return b"\n".join(map(SEPARATOR.encode().join, rows))
 
 
-def tall_columns(names: list[str]) -> list[int]:
-    """The column of sensors and that of their readings, if the header has both."""
+def tall_columns(names: list[str], rows: list[list[str]]) -> list[int]:
+    """The columns of sensors and readings, if the header has both and most rows name a sensor."""
     found = [[at for at, n in enumerate(names) if re.fullmatch(p, n, re.I)] for p in _TALL_NAMES]
-    return [columns[0] for columns in found] if all(found) else []
+    sensors = [row[found[0][0]] for row in rows if len(row) == len(names)] if all(found) else []
+    named = sum(not re.fullmatch(r"-?\d*[.,]\d+", sensor) for sensor in sensors)
+    return [columns[0] for columns in found] if 2 * named > sum(map(any, rows)) else []
 
 
-def find_sensors(dialect: Dialect, names: list[str], block: bytes, where: str) -> Tall:
-    sensor_at, reading_at = tall_columns(names)
-    rows = (line.split(SEPARATOR.encode()) for line in dialect.split(block).split(b"\n"))
-    sensors = list(dict.fromkeys(row[sensor_at].strip() for row in rows if len(row) == len(names)))
-    sensors = [sensor for sensor in sensors if sensor not in (b"", names[sensor_at].encode())]
-    chosen = [sensor for sensor in sensors if where.encode().endswith(b"=" + sensor)]
-    kept = tuple(chosen or sensors)[:_MOST_SENSORS]
-    return Tall(**vars(dialect), sensor_at=sensor_at, reading_at=reading_at, sensors=kept)
+def sensors_in(split_block: bytes, names: list[str], at: int, where: str) -> tuple[bytes, ...]:
+    rows = (line.split(SEPARATOR.encode()) for line in split_block.split(b"\n"))
+    sensors = dict.fromkeys(row[at].strip() for row in rows if len(row) == len(names))
+    named = [sensor for sensor in sensors if sensor not in (b"", names[at].encode())]
+    chosen = [sensor for sensor in named if where.encode().endswith(b"=" + sensor)]
+    return tuple(chosen or named)[:_MOST_SENSORS]
 
 
 def find_labels(head: bytes) -> Labelled | None:

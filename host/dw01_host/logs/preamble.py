@@ -35,6 +35,5 @@ def stated_interval_s(rows: list[list[str]]) -> float | None:
 
 def stated_units(rows: list[list[str]]) -> list[str]:
     """The channels' units, in order, from a line such as `Vertical Units,CH1:V,CH2:A`."""
-    lines = (" ".join(row) for row in rows)
-    line = next((line for line in lines if re.match(r"(?i)(vertical|y) ?units?\b", line)), "")
-    return re.findall(r"\b[mu]?[VA]\b", line)
+    line = re.search(r"(?im)^(vertical|y) ?units?\b.*", "\n".join(map(" ".join, rows)))
+    return re.findall(r"\b[mu]?[VA]\b", line[0]) if line else []

@@ -88,7 +88,7 @@ def settle_sign(
         return Sign("voltage", "guess")
     if with_v > 4 * against_v:
         factor, why = 1, "the voltage follows the current"
-    elif against_v > min(4 * with_v, max(with_v, _CLEAR_V)):
+    elif against_v > 4 * with_v or against_v > max(with_v, _CLEAR_V):
         factor, why = -1, f"the voltage {'mostly ' if is_mixed else ''}moves against the current"
     elif is_load and (is_one_way or not with_v):
         factor, why = -written, "the largest current is then a load; no voltage shows its direction"

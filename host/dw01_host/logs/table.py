@@ -10,7 +10,7 @@ from statistics import mode
 
 from .clock import is_clock
 from .fields import ARROW, DIALECTS, MISSING, Dialect, cells
-from .labelled import find_labels, find_sensors, tall_columns
+from .labelled import Tall, find_labels, sensors_in, tall_columns
 from .model import Column, LogError, quoted
 from .names import is_unit, meanings
 from .numbers import is_number
@@ -83,9 +83,10 @@ def find_table(block: bytes, options: LogOptions) -> Table:
 def _completed(table: Table, rows: list[list[str]], block: bytes, options: LogOptions) -> Table:
     """With what the file says apart from its header: sensors' names, units and a time base."""
     names = table.names + [""] * (table.width - len(table.names))
-    if tall_columns(names) and not table.roles_named:
-        tall = find_sensors(table.dialect, names, block, options.where or "")
-        names += [sensor.decode(errors="replace") for sensor in tall.sensors]
+    if not table.roles_named and (pair := tall_columns(names, rows[table.lines_before_data :])):
+        sensors = sensors_in(table.dialect.split(block), names, pair[0], options.where or "")
+        tall = Tall(**vars(table.dialect), columns=tuple(pair), sensors=sensors)
+        names += [sensor.decode(errors="replace") for sensor in sensors]
         filled = tuple(range(table.width, len(names)))
         return replace(table, dialect=tall, names=names, width=len(names) + 1, filled=filled)
     # A scope may list its settings beside the first records.
@@ -185,9 +186,10 @@ class _Split:
                 names = list(map(_with_unit, names, units + [""] * len(names)))
                 start, below = below + 1, third
             roles = roles_in(names, self.options)
-            is_first = self.records[:1] == [below]
-            tall = tall_columns(names) and _has_values(rows[below or at], [roles.get("time", [])])
-            is_sure = len(names) > 1 and (len(roles) > 1 or tall)
+            first, times = rows[below or at], roles.get("time", [])
+            is_first = self.records[:1] == [below] and min(times, default=0) < len(first)
+            is_tall = _has_values(first, [times]) and tall_columns(names, rows[start:])
+            is_sure = len(names) > 1 and (len(roles) > 1 or is_tall)
             if is_sure or is_first or ("voltage" in roles and below in self.records):
                 units_at = start - 1 if roles.keys() - {"time"} else None
                 yield at, start, names, roles

@@ -36,7 +36,7 @@ def settle_units(layout: Layout, spool: Spool, options: LogOptions, findings: Fi
         guess("voltage", str(unit), ", as only that gives one cell")
     volts, by_clock = str(voltage.unit) if voltage else "V", _unit("time", layout.seconds_per_count)
     if time and not time.unit:
-        time.unit, time.basis = _witness(layout, spool)
+        time.unit, time.basis = _witness(layout, spool, by_clock)
     elif time and time.basis != "option" and by_clock not in (None, time.unit):
         message = f"Took {time.label} as {time.unit}, but the file's clock suggests {by_clock}."
         findings.doubt("time_unit", message, f"--time-unit {time.unit}|{by_clock}")
@@ -78,13 +78,13 @@ def _unit(role: str, scale: float | None, low: float = 0.5, high: float = 2) -> 
     return next((unit for unit, s in SCALES[role].items() if low < (scale or 0) / s < high), None)
 
 
-def _witness(layout: Layout, spool: Spool) -> tuple[str | None, str]:
+def _witness(layout: Layout, spool: Spool, by_clock: str | None) -> tuple[str | None, str]:
     """The unit of a time, if anything vouches for one, and what does."""
     first, step = spool.read(0, 1)["time"][0], np.median(spool.time_steps())
     # Arduino's micros() passes through the range of Unix seconds, with far larger steps.
     unix = _unit("time", 1 / first, 1 / _UNIX_TIME_S[1], 1 / _UNIX_TIME_S[0])
     witnesses = {
-        "the file's clock": _unit("time", layout.seconds_per_count),
+        "the file's clock": by_clock,
         "the stated interval": _unit("time", (layout.table.interval_s or 0) / step, 0.9, 1.1),
         "SPICE": "s" if any(map(probed, layout.table.names)) else None,
         "Unix time": unix if unix and FACTORS[unix] <= min(1, 900 / step) else None,
