@@ -29,7 +29,7 @@ DO, CO, PULL_UP, PULL_DOWN, LED, POWER_OFF, RECOVER = OUTPUT_PINS
 BOTH_GATES: dict[int, Wave] = {DO: 1, CO: 1}
 ADC_OFFSET_COUNTS = 15
 SHORT_SIEMENS = 100  # 10 mΩ
-_CONVERTER_EFFICIENCY = 0.85  # as in the Pico's model
+_CONVERTER_EFFICIENCY = 0.85
 # What the Pico draws from 3.3 V: at 125 MHz, and from its crystal.
 FAST_MA, SLOW_MA = (mw * _CONVERTER_EFFICIENCY / 3.3 for mw in (PICO_FAST_MW, PICO_SLOW_MW))
 _CONNECT_S = 1e-3
@@ -160,6 +160,7 @@ class Rig:
                 "pico-dw01 board on its test rig",
                 self.corner.spice(),
                 f".param feed_ohms={200 if self.reference_feed else 1e9}",
+                f".param converter_efficiency={_CONVERTER_EFFICIENCY}",
                 deck.MODELS,
                 "* The board",
                 deck.board_lines(parts, {"R1": SHUNT_OHMS, **self.values}),
