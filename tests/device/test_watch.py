@@ -60,7 +60,7 @@ def test_a_recording_replays_each_trip_as_the_fault_that_it_was(board, dw01, tmp
     monitor = Monitor(Port(board.port), 30, with_samples=True)
     recording = Recording(tmp_path / "cell.csv")
     for action in ("show", "load 4A", "clear", "short", "clear", "cell 2.3", "cell 3.5", "wait 1"):
-        board.act(action)
+        board.act("wait 0.1", action)  # so that each row lasts longer than a release takes
         recording.add(monitor.look())
     monitor.close()
     recording.close()
