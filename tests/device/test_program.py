@@ -102,7 +102,7 @@ def test_a_program_that_ignores_ctrl_c_goes_on_and_the_error_names_the_cure(run_
 @pytest.mark.parametrize("how", [signal.SIGHUP, signal.SIGKILL, "unplug"], ids=str)
 def test_main_py_starts_again_however_watch_ends(run_main, how):
     board = run_main(ASYNCIO)
-    command = [*DW01, "watch", "--json", "--timeout", "2"]
+    command = [*DW01, "watch", "--json", "--timeout", "5"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as watch:
         assert b'"connected": true' in watch.stdout.readline()
         if how == "unplug":

@@ -52,6 +52,8 @@ def _ring_if_due(library: ctypes.CDLL, alarm: AlarmWords, late_s: float) -> None
     """Once, and then without a pause, for a callback that catches it."""
     burst_ends_s = time.monotonic() + _ALARM_EVERY_S
     while late_s > (_CLEANING_UP_S if alarm.rings else 0) and time.monotonic() < burst_ends_s:
+        if not alarm.after_ms:
+            return
         if alarm.is_held:
             continue
         alarm.is_ringing = 1
