@@ -148,3 +148,11 @@ def test_the_self_test_finds_the_tick_although_the_host_holds_the_board_up(board
         time.sleep(1)
         board.process.send_signal(signal.SIGCONT)
         assert b"runs every 640 us" in port.read_until(b"\x04")
+
+
+def test_a_short_that_comes_during_a_slow_step_still_lasts_only_its_delay(board):
+    late = "machine.Timer(period=10, callback=lambda _: (time.sleep_us(100_000), print(end=';')))"
+    with serial.Serial(board.port, timeout=60) as port:
+        port.write(f"\x01import machine, time; {late}\x04".encode())
+        assert port.read_until(b";;").endswith(b";;")
+    assert board.act("short")["cell_v"] == pytest.approx(3.7, abs=0.001)

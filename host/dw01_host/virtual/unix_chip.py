@@ -46,6 +46,7 @@ class UnixChip:
     _step_address: int  # of the guest's function, once it has started
     _stdout: int
     _asked: bool  # a step is under way
+    _asked_counts = (0, 0, 0)  # which it runs on
     _unread_steps: int | None  # since a Ctrl-C was typed that may still be unread
 
     def __init__(self, folder: Path, files: Callable[[], dict[str, bytes]]) -> None:
@@ -78,7 +79,7 @@ class UnixChip:
         assert self._process
         if self._step_address and not self._asked:
             self._type_input(may_interrupt=True)
-            self._asked, self._asked_s = True, time.monotonic()
+            self._asked, self._asked_s, self._asked_counts = True, time.monotonic(), self._counts
             with contextlib.suppress(OSError):
                 self._control.sendall(json.dumps([duration_us, self._counts]).encode() + b"\n")
             self._ring(self._step_address)
@@ -90,7 +91,8 @@ class UnixChip:
             ready = select.select([control, self._stdout], [], [], _WAKE_AGAIN_S)[0]
             self._take_output()
             if control in ready and (elapsed_us := self._take_messages()) is not None:
-                return elapsed_us, self._outputs
+                # A late step ran before the pack was changed, so its time is not the new pack's.
+                return elapsed_us * (self._asked_counts == self._counts), self._outputs
         if time.monotonic() > self._asked_s + _STUCK_S:
             if self._unread_steps is not None:
                 self._unread_steps = _STEPS_TO_READ
