@@ -151,8 +151,15 @@ def test_the_self_test_finds_the_tick_although_the_host_holds_the_board_up(board
 
 
 def test_a_short_that_comes_during_a_slow_step_still_lasts_only_its_delay(board):
-    late = "machine.Timer(period=10, callback=lambda _: (time.sleep_us(100_000), print(end=';')))"
+    dawdles = """
+import machine, time
+def dawdle(_):
+    print(end='busy')
+    began_ms = time.ticks_ms()
+    while time.ticks_ms() - began_ms < 500: pass
+machine.Timer(mode=machine.Timer.ONE_SHOT, period=50, callback=dawdle)
+"""
     with serial.Serial(board.port, timeout=60) as port:
-        port.write(f"\x01import machine, time; {late}\x04".encode())
-        assert port.read_until(b";;").endswith(b";;")
+        port.write(f"\x01{dawdles}\x04".encode())
+        assert port.read_until(b"busy").endswith(b"busy")
     assert board.act("short")["cell_v"] == pytest.approx(3.7, abs=0.001)
