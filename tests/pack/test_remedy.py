@@ -94,3 +94,19 @@ def test_a_broken_sense_line_gets_no_remedy():
     result = run(open_wire='{wire = "vm", at = "0.2 s", until = "0.3 s"}')
     assert "trip short_circuit" in happened(result)
     assert result.remedies() == []
+
+
+def test_the_budget_also_ends_a_search_in_which_every_run_trips():
+    settings = resolve({})
+    with open_board("host", settings, Pins(3.7)) as board:
+        board.set_pins(Pins(3.7, 2.0))
+        board.run_for(10_000)
+    runs = []
+
+    def trips_again(trial, watch):
+        runs.append(trial)
+        watch(board.events)
+
+    (advice,) = remedy.advise(settings, board.events, trips_again, budget_s=0)
+    assert advice.unfinished == ["delay", "level"]
+    assert runs == []

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from dw01 import board, rules
@@ -30,9 +31,10 @@ _VM_CLEAR_OF_OPEN = [
     *range(_OPEN_HIGH + 1, FULL_SCALE_COUNTS + 1),
 ]
 
+_DC_OF_COUNTS = [thermistor_dc(counts) for counts in range(FULL_SCALE_COUNTS + 1)]
 # Coldest first.
 _THERMISTOR_COUNTS = range(board.THERMISTOR_COUNTS[0], board.THERMISTOR_COUNTS[-1] - 1, -1)
-_THERMISTOR_DC = [thermistor_dc(counts) for counts in _THERMISTOR_COUNTS]
+_THERMISTOR_DC = [_DC_OF_COUNTS[counts] for counts in _THERMISTOR_COUNTS]
 
 
 def _counts(volts: float, at_0v: float, per_v: float, lowest: int, highest: int) -> int:
@@ -64,9 +66,9 @@ class Bands:
         counts = range(FULL_SCALE_COUNTS + 1)
         cell_levels, vm_levels, temperature_levels = tuning.limits.levels()
         self._tuning = tuning
-        self._cell = [_side(tuning.cell.to_mv(each), cell_levels) for each in counts]
-        self._vm = [_side(tuning.vm.to_mv(each), vm_levels) for each in counts]
-        self._temperature = [_side(thermistor_dc(each), temperature_levels) for each in counts]
+        self._cell = _sides(map(tuning.cell.to_mv, counts), cell_levels)
+        self._vm = _sides(map(tuning.vm.to_mv, counts), vm_levels)
+        self._temperature = _sides(_DC_OF_COUNTS, temperature_levels)
 
     def of_counts(self, cell: int, vm: int, thermistor: int) -> int:
         charger = self._sees_charger(cell, vm)
@@ -103,5 +105,7 @@ class Bands:
         return (across_mv > rules.CHARGER_MV) & (vm <= board.VM_MAX_COUNTS)  # type: ignore[return-value]
 
 
-def _side(value: int, levels: tuple[int, ...]) -> int:
-    return sum((value >= level) + (value > level) for level in levels)
+def _sides(values: Iterable[int], levels: tuple[int, ...]) -> list[int]:
+    """For each value, two for every level under it, and one for every level that it equals."""
+    ordered = sorted(levels)
+    return [bisect_left(ordered, value) + bisect_right(ordered, value) for value in values]

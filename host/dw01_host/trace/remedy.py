@@ -206,6 +206,7 @@ class _Search:
             settings = schema.resolve(self._settings | changes)
         except schema.SettingsError:  # one setting has overtaken its neighbour
             return (_OVERCURRENT if self._kind == "delay" else _SHORT).fault
+        self._check_the_time()  # a run that trips at once never gets to
         seen = 0
 
         def watch(events: Sequence[Event]) -> None:
@@ -214,14 +215,17 @@ class _Search:
                 if self._stops_the_load(event, settings):
                     raise _Tripped(event.fault)
             seen = len(events)
-            if process_time() > self._deadline_s:
-                raise _OutOfTime
+            self._check_the_time()
 
         try:
             self._run(settings, watch)
         except _Tripped as tripped:
             return tripped.args[0]
         return None
+
+    def _check_the_time(self) -> None:
+        if process_time() >= self._deadline_s:
+            raise _OutOfTime
 
     def _stops_the_load(self, event: Event, settings: dict) -> bool:
         """Whether it is the fault itself, or another in its place rather than a later load's."""
