@@ -42,8 +42,8 @@ class Tall(Dialect):
         rows = [line.split(SEPARATOR.encode()) for line in super().split(block).split(b"\n")]
         for row in rows:
             if len(row) > max(self.columns):
-                name, reading = (row[at] for at in self.columns)
-                row += [reading * (name.strip() == sensor) for sensor in self.sensors] + [b""]
+                name, reading = row[self.columns[0]].strip(), row[self.columns[1]]
+                row += [reading * (name == sensor) for sensor in self.sensors] + [b""]
         return b"\n".join(map(SEPARATOR.encode().join, rows))
 
 
@@ -52,7 +52,7 @@ def tall_columns(names: list[str], rows: list[list[str]]) -> list[int]:
     found = [[at for at, n in enumerate(names) if re.fullmatch(p, n, re.I)] for p in _TALL_NAMES]
     sensors = [row[found[0][0]] for row in rows if len(row) == len(names)] if all(found) else []
     named = sum(not re.fullmatch(r"-?\d*[.,]\d+", sensor) for sensor in sensors)
-    return [columns[0] for columns in found] if 2 * named > sum(map(any, rows)) else []
+    return [columns[0] for columns in found] if named and 2 * named > sum(map(any, rows)) else []
 
 
 def sensors_in(split_block: bytes, names: list[str], at: int, where: str) -> tuple[bytes, ...]:
