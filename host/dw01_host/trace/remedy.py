@@ -206,7 +206,7 @@ class _Search:
             settings = schema.resolve(self._settings | changes)
         except schema.SettingsError:  # one setting has overtaken its neighbour
             return (_OVERCURRENT if self._kind == "delay" else _SHORT).fault
-        self._check_the_time()  # a run that trips at once never gets to
+        self._check_the_time()  # `watch` does not, in a run that trips at once
         seen = 0
 
         def watch(events: Sequence[Event]) -> None:
